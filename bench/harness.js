@@ -1,0 +1,40 @@
+/** Thrown by a benchmark whose peer is not installed. */
+export class MissingPeer extends Error {
+  constructor(peer, command) {
+    super(`${peer} is missing. Install it with: ${command}`);
+  }
+}
+
+/** The median of some samples, with their range. */
+export function summarise(samples) {
+  const sorted = samples.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return { median: (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2, min: sorted[0], max: sorted.at(-1) };
+}
+
+/**
+ * Runs each contestant in turn, round after round, so that drift in the machine's speed falls on all alike. A
+ * contestant returns one sample, and throws if its result is wrong.
+ */
+export async function interleave(contestants, { rounds = 5, warmUp = 1 } = {}) {
+  const samples = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
+  for (let round = -warmUp; round < rounds; round++) {
+    for (const [name, run] of Object.entries(contestants)) {
+      const sample = await run();
+      if (round >= 0) samples[name].push(sample);
+    }
+  }
+  return Object.fromEntries(Object.entries(samples).map(([name, values]) => [name, summarise(values)]));
+}
+
+/** The milliseconds that `work` takes. */
+export async function time(work) {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+/** A figure beside the bound that it must keep: `{ atLeast }` or `{ atMost }`. */
+export function target(what, value, { atLeast, atMost }) {
+  return { what, value, atLeast, atMost, met: value >= (atLeast ?? -Infinity) && value <= (atMost ?? Infinity) };
+}
