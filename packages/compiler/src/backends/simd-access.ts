@@ -1,0 +1,43 @@
+import { type Code, i32, i32x4, v128 } from '@orrery/wasm';
+import { bytesPerElement, nodeTypeOf, type StoredType } from '../ir/node.js';
+import { fromLanes, lanesPerVector } from './simd-operations.js';
+
+/** Where the lanes of an access lie: side by side from one address, all at one address, or each at its own. */
+export type Addresses =
+  | { readonly kind: 'adjacent' | 'same'; readonly first: Code }
+  | { readonly kind: 'apart'; readonly of: (lane: number) => Code };
+
+const narrowLoads = { i8: i32.load8_s, u8: i32.load8_u, i16: i32.load16_s, u16: i32.load16_u };
+const isNarrow = (type: StoredType): type is keyof typeof narrowLoads => type in narrowLoads;
+
+function addressOf(at: Addresses, lane: number, size: number): Code {
+  if (at.kind === 'apart') return at.of(lane);
+  return at.kind === 'same' ? at.first : i32.add(at.first, i32.const(lane * size));
+}
+
+/** The `vector`th vector of a load. */
+export function loadVector(type: StoredType, at: Addresses, vector: number): Code {
+  const size = bytesPerElement(type);
+  const count = lanesPerVector(nodeTypeOf(type));
+  const lanes = Array.from({ length: count }, (_, i) => addressOf(at, vector * count + i, size));
+  if (isNarrow(type)) {
+    const values = lanes.slice(0, at.kind === 'same' ? 1 : count).map((address) => narrowLoads[type](address));
+    return fromLanes('i32', values);
+  }
+  if (at.kind === 'adjacent') return v128.load(at.first, 16 * vector);
+  if (at.kind === 'same') return (size === 4 ? v128.load32_splat : v128.load64_splat)(at.first);
+  const [first, next] = size === 4 ? [v128.load32_zero, v128.load32_lane] : [v128.load64_zero, v128.load64_lane];
+  return lanes.slice(1).reduce((loaded, address, i) => next(address, loaded, i + 1), first(lanes[0]));
+}
+
+/** Stores the first `width` lanes of some vectors. */
+export function storeVectors(type: StoredType, at: Addresses, vectors: readonly Code[], width: number): Code {
+  const size = bytesPerElement(type);
+  if (at.kind === 'adjacent' && size >= 4) return vectors.map((vector, i) => v128.store(at.first, vector, 16 * i));
+  const count = lanesPerVector(nodeTypeOf(type));
+  return Array.from({ length: width }, (_, i) => {
+    const [address, vector, lane] = [addressOf(at, i, size), vectors[Math.floor(i / count)], i % count];
+    if (size >= 4) return (size === 4 ? v128.store32_lane : v128.store64_lane)(address, vector, lane);
+    return (size === 1 ? i32.store8 : i32.store16)(address, i32x4.extract_lane(vector, lane));
+  });
+}

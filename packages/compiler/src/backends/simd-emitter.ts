@@ -1,0 +1,274 @@
+import {
+  type Code,
+  f32,
+  f32x4,
+  f64,
+  f64x2,
+  i32,
+  i32x4,
+  type Instruction,
+  type Local,
+  select,
+  unreachable,
+  v128,
+  type ValueType,
+  when,
+  whileLoop,
+} from '@orrery/wasm';
+import { isConstant } from '../ir/graph.js';
+import type { Kernel } from '../ir/kernel.js';
+import { bytesPerElement, type Loop, MAX_TURNS, type Node, type Operation, type Store } from '../ir/node.js';
+import { Blocks, PER_COLUMN } from './blocks.js';
+import { LaneSteps } from './lane-steps.js';
+import { type Addresses, loadVector, storeVectors } from './simd-access.js';
+import {
+  fromLanes,
+  halves,
+  lanesPerVector,
+  lowWords,
+  pairs,
+  quickRemainder,
+  scalarOperations,
+  shapes,
+  vectorOperations,
+  vectorShifts,
+  wrapDoubles,
+} from './simd-operations.js';
+
+/** What the function around the emitted code provides. */
+export interface Frame {
+  readonly kernel: Kernel;
+  readonly live: ReadonlySet<Node>;
+  readonly row: Code;
+  readonly col: Code;
+  readonly scalars: readonly Code[];
+  readonly buffers: readonly { address: Code; last: Code; stride: Code }[];
+  local(type: ValueType): Local;
+  /** The call of a function of `Math`, or of `rem`, on doubles. */
+  imported(name: string, arity: number): Instruction;
+}
+
+const times = <T>(length: number, make: (i: number) => T): T[] => Array.from({ length }, (_, i) => make(i));
+
+/** Writes a kernel's body for `width` columns in step. With a width of 1, all lanes hold the same column. */
+export class SimdEmitter {
+  readonly #blocks = new Blocks<Code>();
+  readonly #steps: LaneSteps;
+  readonly #scalars = new Map<Node, Code>();
+  readonly #vectors = new Map<Node, readonly Code[]>();
+  readonly #loops = new Set<Loop>();
+
+  constructor(
+    private readonly frame: Frame,
+    private readonly width: number,
+  ) {
+    this.#steps = new LaneSteps(frame.kernel.graph, width > 1);
+  }
+
+  /** The code for before all rows, for each row, and for each group of columns. */
+  body(): readonly Code[] {
+    const { effects = [], stores } = this.frame.kernel;
+    for (const effect of effects) this.vectors(effect);
+    const code = stores.map((store) => this.#store(store));
+    this.#blocks.place(PER_COLUMN, code);
+    return this.#blocks.outermost;
+  }
+
+  /** The first lane of an `i32` or `bool`. */
+  scalar(given: Node): Code {
+    const node = this.#steps.resolve(given);
+    if (node.op === 'const') return i32.const(node.value);
+    if (!this.#scalars.has(node)) this.#scalars.set(node, this.#keep(node, this.#firstLane(node), 'i32'));
+    return this.#scalars.get(node)!;
+  }
+
+  vectors(given: Node): readonly Code[] {
+    const node = this.#steps.resolve(given);
+    if (!this.#vectors.has(node)) {
+      const compute = this.#steps.of(node) ? this.#spread(node) : this.#compute(node);
+      const kept = new Map(compute.map((code) => [code, code]));
+      for (const code of kept.keys()) kept.set(code, this.#keep(node, code));
+      this.#vectors.set(
+        node,
+        compute.map((code) => kept.get(code)!),
+      );
+    }
+    return this.#vectors.get(node)!;
+  }
+
+  #keep(place: Pick<Node, 'varies'>, code: Code, type: ValueType = 'v128'): Code {
+    const local = this.frame.local(type);
+    this.#blocks.place(place, local.set(code));
+    return local.get;
+  }
+
+  #count({ type }: Node): number {
+    return Math.max(this.width, 4) / lanesPerVector(type);
+  }
+
+  /** One vector for all of a node's. */
+  #same(node: Node, code: Code): Code[] {
+    return times(this.#count(node), () => code);
+  }
+
+  #firstLane(node: Node): Code {
+    const { op, value, args } = node;
+    if (!this.#steps.of(node)) return i32x4.extract_lane(this.vectors(node)[0], 0);
+    if (op === 'result') return (this.#loop(node), this.scalar(node.loop!.variables[value].node));
+    if (op === 'row' || op === 'col') return this.frame[op];
+    if (op === 'lane' || op === 'width') return i32.const(op === 'lane' ? 0 : this.width);
+    if (op === 'scalar') return this.frame.scalars[value];
+    if (op === 'stride') return this.frame.buffers[value].stride;
+    return scalarOperations[op as Operation]!(...args.map((arg) => this.scalar(arg)));
+  }
+
+  #spread(node: Node): Code[] {
+    const first = i32x4.splat(node.type === 'bool' ? i32.sub(i32.const(0), this.scalar(node)) : this.scalar(node));
+    if (this.#steps.isUniform(node)) return this.#same(node, first);
+    const step = this.#steps.of(node)!;
+    return times(this.#count(node), (i) => {
+      const lanes = i32x4.const(4 * i, 4 * i + 1, 4 * i + 2, 4 * i + 3);
+      return i32x4.add(first, isConstant(step, 1) ? lanes : i32x4.mul(lanes, i32x4.splat(this.scalar(step))));
+    });
+  }
+
+  #compute(node: Node): readonly Code[] {
+    const { op, type, value, args } = node;
+    if (op === 'const') return this.#same(node, shapes[type].const(value));
+    if (op === 'scalar') return this.#same(node, f64x2.splat(this.frame.scalars[value]));
+    if (op === 'result') return (this.#loop(node), this.vectors(node.loop!.variables[value].node));
+    if (op === 'select') return this.#select(node);
+    if (op === 'load') {
+      const at = this.#addresses(value, args[0]);
+      const load = (i: number) => loadVector(this.frame.kernel.buffers[value], at, i);
+      return at.kind === 'same' ? this.#same(node, load(0)) : times(this.#count(node), load);
+    }
+    const operands = args.map((arg) => this.vectors(arg));
+    const each = (make: Instruction): Code[] => {
+      const at = (i: number) => make(...operands.map((vectors) => vectors[i]));
+      const alike = operands.every((vectors) => vectors.every((vector) => vector === vectors[0]));
+      const shared = alike ? at(0) : undefined;
+      return operands[0].map((_, i) => shared ?? at(i));
+    };
+    const from = args[0].type;
+    const direct = vectorOperations[from][op as Operation];
+    if (direct) return from === 'f64' && type === 'bool' ? this.#pairs(each(direct), lowWords) : each(direct);
+    return this.#composite(node, operands[0], each);
+  }
+
+  /** Joins vectors of doubles two by two; if they are all one vector, so are the results. */
+  #pairs(vectors: readonly Code[], join: Instruction): Code[] {
+    const joined = pairs(vectors, join);
+    return vectors.every((vector) => vector === vectors[0]) ? joined.map(() => joined[0]) : joined;
+  }
+
+  /** The operations that take more than one instruction. */
+  #composite(node: Node, first: readonly Code[], each: (make: Instruction) => Code[]): readonly Code[] {
+    const { graph: g } = this.frame.kernel;
+    const { op, type, args } = node;
+    const keep = (code: Code) => this.#keep(node, code);
+    const widened = (convert: Instruction) =>
+      args[0].varies < 2 ? this.#same(node, convert(first[0])) : halves(first).map((half) => convert(half));
+    switch (op) {
+      case 'signed':
+        return type === 'f32' ? each(f32x4.convert_i32x4_s) : widened(f64x2.convert_low_i32x4_s);
+      case 'unsigned':
+        return type === 'f32' ? each(f32x4.convert_i32x4_u) : widened(f64x2.convert_low_i32x4_u);
+      case 'convert':
+        if (type === 'f64') return widened(f64x2.promote_low_f32x4);
+        return this.#pairs(each(f32x4.demote_f64x2_zero), (a, b) => f64x2.shuffle(a, b, [0, 2]));
+      case 'wrap': {
+        const doubles = args[0].type === 'f64' ? first : this.vectors(g.cast('convert', 'f64', args[0]));
+        return pairs(doubles, (a, b) => lowWords(wrapDoubles(a, keep), wrapDoubles(b, keep)));
+      }
+      case 'div':
+      case 'divu': {
+        const doubles = args.map((arg) => g.cast(op === 'div' ? 'signed' : 'unsigned', 'f64', arg));
+        return this.vectors(g.cast('wrap', 'i32', g.op('div', ...doubles)));
+      }
+      case 'rem':
+        return each((a, b) => {
+          const { value, exact } = quickRemainder(a, b, keep);
+          return when(i32x4.all_true(exact), value, this.#byLane(node, this.frame.imported('rem', 2), [a, b]), 'v128');
+        });
+      case 'math': {
+        const call = this.frame.imported(node.name!, args.length);
+        const single: Instruction = (...lanes) => f32.demote_f64(call(...lanes.map((lane) => f64.promote_f32(lane))));
+        return each((...vectors) => this.#byLane(node, type === 'f32' ? single : call, vectors));
+      }
+      default: {
+        const shift = vectorShifts[op as Operation];
+        if (shift && this.#steps.isUniform(args[1])) return each((a) => shift(a, this.scalar(args[1])));
+        return each((...vectors) => this.#byLane(node, scalarOperations[op as Operation]!, vectors));
+      }
+    }
+  }
+
+  #byLane({ type }: Node, compute: Instruction, vectors: readonly Code[]): Code {
+    const lane = (i: number) => compute(...vectors.map((vector) => shapes[type].extract_lane(vector, i)));
+    return fromLanes(type, times(Math.min(this.width, lanesPerVector(type)), lane));
+  }
+
+  #select({ type, args: [condition, then, otherwise] }: Node): Code[] {
+    const [a, b] = [this.vectors(then), this.vectors(otherwise)];
+    if (this.#steps.isUniform(condition)) return a.map((_, i) => select(a[i], b[i], this.scalar(condition)));
+    const masks = this.vectors(condition);
+    const doubled = (mask: Code) => [0, 2].map((at) => i32x4.shuffle(mask, mask, [at, at, at + 1, at + 1]));
+    return (type === 'f64' ? masks.flatMap(doubled) : masks).map((mask, i) => v128.bitselect(a[i], b[i], mask));
+  }
+
+  #addresses(buffer: number, index: Node): Addresses {
+    const { address, last } = this.frame.buffers[buffer];
+    const shift = i32.const(Math.log2(bytesPerElement(this.frame.kernel.buffers[buffer])));
+    const step = this.#steps.of(index);
+    if (!step) {
+      // Lanes that have left a loop hold any index at all.
+      const inRange = this.vectors(index).map((lanes) => i32x4.min_u(lanes, i32x4.splat(last)));
+      const bytes = inRange.map((lanes) => this.#keep(index, i32x4.add(i32x4.shl(lanes, shift), i32x4.splat(address))));
+      const of = (lane: number) => i32x4.extract_lane(bytes[lane >> 2], lane & 3);
+      return this.width === 1 ? { kind: 'same', first: of(0) } : { kind: 'apart', of };
+    }
+    const first = this.#keep(index, i32.add(address, i32.shl(this.scalar(index), shift)), 'i32');
+    if (isConstant(step, 0) || isConstant(step, 1)) return { kind: step.value ? 'adjacent' : 'same', first };
+    const gap = i32.shl(this.scalar(step), shift);
+    const offsets = times(this.width, (lane) => this.#keep(step, i32.mul(gap, i32.const(lane)), 'i32'));
+    return { kind: 'apart', of: (lane) => (lane === 0 ? first : i32.add(first, offsets[lane])) };
+  }
+
+  #store({ buffer, index, value }: Store): Code {
+    const vectors = this.vectors(value);
+    return storeVectors(this.frame.kernel.buffers[buffer], this.#addresses(buffer, index), vectors, this.width);
+  }
+
+  #loop(result: Node): void {
+    const loop = result.loop!;
+    if (this.#loops.has(loop)) return;
+    this.#loops.add(loop);
+    const variables = loop.variables
+      .filter(({ node }) => this.frame.live.has(node))
+      .map(({ node, first, next }) => {
+        const stepped = this.#steps.of(node) !== undefined;
+        const locals = times(stepped ? 1 : this.#count(node), () => this.frame.local(stepped ? 'i32' : 'v128'));
+        const read = (source: Node) => (stepped ? [this.scalar(source)] : this.vectors(source));
+        const now = locals.map((local) => local.get);
+        if (stepped) this.#scalars.set(node, now[0]);
+        else this.#vectors.set(node, now);
+        return { locals, stepped, now, first: read(first), next: () => read(next) };
+      });
+    // All values go on the stack before any is set, since one variable's next value may be another variable.
+    const setAll = (values: Code) => [
+      values,
+      variables.flatMap(({ locals }) => locals.map((l) => l.set([]))).reverse(),
+    ];
+    const turn = this.#blocks.inside(loop.depth, () => {
+      const next = variables.map((variable) => variable.next());
+      return [loop.stores.map((store) => this.#store(store)), setAll(next)];
+    });
+    const [{ stepped, now }] = variables;
+    const running = stepped ? now[0] : v128.any_true(now.reduce((a, b) => v128.or(a, b)));
+    const left = this.frame.local('i32');
+    const guard = loop.open ? when(i32.eqz(left.tee(i32.sub(left.get, i32.const(1)))), unreachable) : [];
+    const start = [setAll(variables.map(({ first }) => first)), left.set(i32.const(MAX_TURNS + 1))];
+    this.#blocks.place(result, [start, whileLoop(running, [guard, turn])]);
+  }
+}

@@ -1,0 +1,70 @@
+import { type Code, i32, type Instruction, ModuleBuilder, type ValueType, when, whileLoop } from '@orrery/wasm';
+import { type Kernel, liveNodes } from '../ir/kernel.js';
+import { type Frame, SimdEmitter } from './simd-emitter.js';
+
+type Outer = Omit<Frame, 'row' | 'col'>;
+
+function grid(frame: Outer, width: number): Code {
+  const [row, col] = [frame.local('i32'), frame.local('i32')];
+  const placed = { ...frame, row: row.get, col: col.get };
+  const [wide, narrow] = [new SimdEmitter(placed, width), new SimdEmitter(placed, 1)];
+  const [rows, cols] = frame.scalars;
+  const zero = i32.const(0);
+  const [top, bottom, left, right] = frame.kernel.interior?.map((node) => wide.scalar(node)) ?? [
+    zero,
+    rows,
+    zero,
+    cols,
+  ];
+  const [wideOnce, widePerRow, widePerGroup] = wide.body();
+  const [once, perRow, perColumn] = narrow.body();
+  const plus = (value: Code, amount: number) => i32.add(value, i32.const(amount));
+  const groupFits = i32.and(i32.le_s(plus(col.get, width), right), i32.le_s(plus(col.get, width), cols));
+  const rowInside = i32.and(i32.ge_s(row.get, top), i32.lt_s(row.get, bottom));
+  const columns = when(
+    i32.and(rowInside, i32.and(i32.ge_s(col.get, left), groupFits)),
+    whileLoop(groupFits, [widePerGroup, col.set(plus(col.get, width))]),
+    [perColumn, col.set(plus(col.get, 1))],
+  );
+  return [
+    [wideOnce, once],
+    whileLoop(i32.lt_s(row.get, rows), [
+      [when(rowInside, widePerRow), perRow, col.set(zero)],
+      whileLoop(i32.lt_s(col.get, cols), columns),
+      row.set(plus(row.get, 1)),
+    ]),
+  ];
+}
+
+/**
+ * A module whose function `run` takes the address, last index and stride of each buffer, and then the scalars. It
+ * imports `env.memory`, functions of `Math` from `math`, and `math.rem`, which is JavaScript's `%`.
+ */
+export function toWasm(kernel: Kernel): Uint8Array<ArrayBuffer> {
+  const builder = new ModuleBuilder();
+  const live = liveNodes(kernel);
+  const imports = new Map<string, Instruction>();
+  for (const { op, name = op, args } of live) {
+    if ((op !== 'math' && op !== 'rem') || imports.has(`${name}/${args.length}`)) continue;
+    const signature = { params: args.map((): ValueType => 'f64'), results: ['f64'] as const };
+    imports.set(`${name}/${args.length}`, builder.importFunction('math', name, signature));
+  }
+  const params: ValueType[] = [...kernel.buffers.flatMap(() => ['i32', 'i32', 'i32'] as const), ...kernel.scalars];
+  builder.addFunction({ name: 'run', params }, (scope) => {
+    const given = scope.params.map((param) => param.get);
+    const frame: Outer = {
+      kernel,
+      live,
+      scalars: given.slice(3 * kernel.buffers.length),
+      buffers: kernel.buffers.map((_, i) => ({
+        address: given[3 * i],
+        last: given[3 * i + 1],
+        stride: given[3 * i + 2],
+      })),
+      local: scope.local,
+      imported: (name, arity) => imports.get(`${name}/${arity}`)!,
+    };
+    return grid(frame, 4 * (kernel.unroll ?? 2));
+  });
+  return builder.encode();
+}

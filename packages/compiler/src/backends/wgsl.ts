@@ -1,0 +1,121 @@
+import type { Kernel } from '../ir/kernel.js';
+import type { Node, NodeType, Operation, Store } from '../ir/node.js';
+import { TextEmitter } from './text.js';
+import { WGSL_DOUBLE } from './wgsl-double.js';
+import { WGSL_MATH, WGSL_SINGLE } from './wgsl-single.js';
+
+/** WGSL expressions for what the shader around a kernel provides. */
+export interface WgslNames {
+  buffer(index: number): string;
+  /** An `i32`. */
+  stride(buffer: number): string;
+  /** An `i32`, or a double as `vec2u(low, high)`. */
+  scalar(index: number): string;
+}
+
+type Template = (a: string, b: string) => string;
+const bits = (name: string) => `bitcast<u32>(${name})`;
+const infix = (symbol: string) => (a: string, b: string) => `${a} ${symbol} ${b}`;
+
+const native: Record<NodeType, Partial<Record<Operation, Template>>> = {
+  bool: { and: infix('&'), or: infix('|'), not: (a) => `!${a}` },
+  i32: {
+    add: infix('+'),
+    sub: infix('-'),
+    mul: infix('*'),
+    div: (a, b) => `select(${a} / ${b}, 0, ${b} == 0)`,
+    divu: (a, b) => `select(bitcast<i32>(${bits(a)} / ${bits(b)}), 0, ${b} == 0)`,
+    min: (a, b) => `min(${a}, ${b})`,
+    max: (a, b) => `max(${a}, ${b})`,
+    and: infix('&'),
+    or: infix('|'),
+    xor: infix('^'),
+    shl: (a, b) => `${a} << (${bits(b)} & 31u)`,
+    shr: (a, b) => `${a} >> (${bits(b)} & 31u)`,
+    shru: (a, b) => `bitcast<i32>(${bits(a)} >> (${bits(b)} & 31u))`,
+    clz: (a) => `countLeadingZeros(${a})`,
+    eq: infix('=='),
+    lt: infix('<'),
+    le: infix('<='),
+    ltu: (a, b) => `${bits(a)} < ${bits(b)}`,
+  },
+  f32: { add: infix('+'), sub: infix('-'), mul: infix('*'), convert: (a) => `sk_dconvert(${a})` },
+  f64: { convert: (a) => `sk_dnarrow(${a})` },
+};
+
+function constant({ type, value }: Node): string {
+  if (type === 'bool') return String(value !== 0);
+  if (type === 'i32') return `i32(${value})`;
+  // Hidden behind a zero that is known only at run time: WGSL refuses constants that are not finite, and drivers
+  // regroup the others, as in x * 0 or (x + 0.1) + 0.2.
+  if (type === 'f32') return `sk_float(${new Uint32Array(Float32Array.of(value).buffer)[0]}u | (u32(sk_col) >> 31u))`;
+  return `vec2u(${new Uint32Array(Float64Array.of(value).buffer).join('u, ')}u)`;
+}
+
+class WgslEmitter extends TextEmitter {
+  constructor(
+    kernel: Kernel,
+    private readonly names: WgslNames,
+  ) {
+    super(kernel, { constant: 'let', variable: 'var' });
+  }
+
+  source(): string {
+    const body = `fn sk_run(sk_row: i32, sk_col: i32) {\n${this.body().join('\n')}\n}\n`;
+    return usedPartOf(WGSL_SINGLE + WGSL_DOUBLE + WGSL_MATH, body) + body;
+  }
+
+  protected store({ buffer, index, value }: Store): string {
+    const stored = this.kernel.buffers[buffer] === 'u32' ? bits(this.name(value)) : this.name(value);
+    return `${this.names.buffer(buffer)}[${this.name(index)}] = ${stored};`;
+  }
+
+  protected expression(node: Node): string {
+    const { op, type, value } = node;
+    const args = node.args.map((arg) => this.name(arg));
+    const [a, b, c] = args;
+    switch (op) {
+      case 'const':
+        return constant(node);
+      case 'scalar':
+      case 'stride':
+        return this.names[op](value);
+      case 'row':
+      case 'col':
+        return `sk_${op}`;
+      case 'lane':
+        return '0i';
+      case 'width':
+        return '1i';
+      case 'load':
+        return `bitcast<${type}>(${this.names.buffer(value)}[${a}])`;
+      case 'select':
+        return `select(${c}, ${b}, ${a})`;
+      case 'math':
+        if (node.name !== 'hypot') return `sk_${node.name}(${args.join(', ')})`;
+        return args.reduce((sum, arg) => `sk_hypot(${sum}, ${arg})`, '0.0');
+      case 'signed':
+      case 'unsigned':
+        return type === 'f64' ? `sk_d${op}(${a})` : `f32(${op === 'signed' ? a : bits(a)})`;
+      default: {
+        const operands = node.args[0].type;
+        const template = native[operands][op as Operation];
+        return template ? template(a, b) : `sk_${operands === 'f32' ? 'f' : 'd'}${op}(${args.join(', ')})`;
+      }
+    }
+  }
+}
+
+/** The declarations of `library` that `code` needs, at any remove. */
+function usedPartOf(library: string, code: string): string {
+  const declarations = library.replace(/^\/\/.*\n/gm, '').split(/^(?=fn |const |struct )/m);
+  const byName = new Map(declarations.map((text) => [/sk_\w+/.exec(text)?.[0], text]));
+  const used = new Set([code]);
+  for (const text of used) {
+    for (const [name] of text.matchAll(/sk_\w+/g)) used.add(byName.get(name) ?? code);
+  }
+  return [...used].slice(1).join('');
+}
+
+/** WGSL declarations that end with `fn sk_run(row: i32, col: i32)`. No name in them comes from the user's source. */
+export const toWgsl = (kernel: Kernel, names: WgslNames): string => new WgslEmitter(kernel, names).source();

@@ -1,0 +1,88 @@
+import { invalid } from '@orrery/core/errors';
+import { elementNodes, type ElementType } from './elements.js';
+import type { Graph } from './ir/graph.js';
+import type { Argument, Node } from './ir/node.js';
+import { Flow } from './lower/flow.js';
+import { num, toDouble } from './lower/numbers.js';
+import { Scope } from './lower/scope.js';
+import { inline } from './lower/statements.js';
+import { tuple, Unsupported, type Value } from './lower/value.js';
+import { outerVariable, parse, type Parsed } from './source/parse.js';
+
+function toArgument(g: Graph, value: Value): Argument {
+  switch (value.kind) {
+    case 'number':
+      return { kind: 'node', node: toDouble(g, value) };
+    case 'boolean':
+      return { kind: 'node', node: value.node };
+    case 'tuple':
+      return { kind: 'list', items: value.items.map((item) => toArgument(g, item)) };
+    case 'record':
+      return { kind: 'record', fields: [...value.fields].map(([key, field]) => [key, toArgument(g, field)]) };
+    case 'lookup':
+      return g.nested((scope) => {
+        const indexes = Array.from({ length: value.arity }, () => num(g.variable(scope, g.constant('f64', 0))));
+        return { kind: 'lookup', scope, element: toArgument(g, value.read(indexes)), length: value.length?.node };
+      });
+    default:
+      throw new TypeError(`A ${value.kind} cannot be passed to a user's function.`);
+  }
+}
+
+/** A user's function with the helpers that it calls, checked to need nothing else. */
+export class UserFunction {
+  /** An expression for the function, helpers included. Equal sources behave alike. */
+  readonly source: string;
+  readonly #main: Parsed;
+  readonly #helpers = new Map<string, Parsed>();
+
+  /** `what` names the function in errors, as in "The function of map". */
+  constructor(what: string, fn: unknown, helpers: Readonly<Record<string, unknown>> = {}) {
+    if (typeof helpers !== 'object' || helpers === null) throw invalid('helpers', 'an object of functions', helpers);
+    const include = (user: string, { outer }: Parsed) => {
+      for (const name of outer) {
+        if (this.#helpers.has(name)) continue;
+        if (!Object.hasOwn(helpers, name)) throw outerVariable(user, name);
+        const helper = parse(`The helper "${name}"`, helpers[name]);
+        this.#helpers.set(name, helper);
+        include(`The helper "${name}"`, helper);
+      }
+    };
+    include(what, (this.#main = parse(what, fn)));
+    const declarations = [...this.#helpers].map(([name, { text }]) => `const ${name} = ${text};\n`).join('');
+    this.source = declarations ? `(() => {\n${declarations}return ${this.#main.text};\n})()` : this.#main.text;
+  }
+
+  /** What the function returns for these arguments, or the reason why it does not compile. */
+  compile(g: Graph, args: readonly Value[], single: boolean): Value | string {
+    return reasonOr(() => {
+      const flow = new Flow(g, single);
+      const scope = new Scope([...this.#helpers.keys()]);
+      for (const [name, { tree }] of this.#helpers) {
+        const binding = Object.assign(scope.find(name)!, { constant: true });
+        flow.state.values.set(binding, { kind: 'closure', tree, scope });
+      }
+      return inline(flow, { kind: 'closure', tree: this.#main.tree, scope }, args);
+    });
+  }
+
+  /** The fields of the element that the function returns: compiled if it can be, and called as JavaScript if not. */
+  apply(g: Graph, args: readonly Value[], single: boolean, type: ElementType): Node[] {
+    const value = this.compile(g, args, single);
+    const nodes = typeof value === 'string' ? value : reasonOr(() => elementNodes(g, type, value));
+    if (typeof nodes !== 'string') return nodes;
+    const fields = typeof type === 'string' ? undefined : type.length;
+    const call = { source: this.source, reason: nodes, args: args.map((arg) => toArgument(g, arg)), fields };
+    const results = g.call(call).map((node) => num(node));
+    return elementNodes(g, type, fields === undefined ? results[0] : tuple(results));
+  }
+}
+
+function reasonOr<T>(work: () => T): T | string {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof Unsupported) return error.message;
+    throw error;
+  }
+}
