@@ -1,4 +1,4 @@
-import { invalid } from '@orrery/core/errors';
+import { invalid, wholeNumber } from '@orrery/core/errors';
 
 /** The most parts along one axis, or in all for rectangles. */
 export const MAX_PARTS = 2 ** 24;
@@ -17,4 +17,12 @@ export function flag(what: string, value: unknown, fallback: boolean): boolean {
 export function nonNegative(what: string, value: unknown): number {
   if (typeof value === 'number' && value >= 0) return value;
   throw invalid(what, 'a number of at least 0', value);
+}
+
+/** The parts of both axes, from one number for each or a pair. */
+export function partsOfAxes(caller: string, parts: unknown): { rows: number; cols: number } {
+  const [rows, cols] = (Array.isArray(parts) && parts.length === 2 ? parts : [parts, parts]).map((count) =>
+    wholeNumber(`The parts of ${caller} (one number, or [rows, columns])`, count, 1),
+  );
+  return { rows, cols };
 }

@@ -46,8 +46,9 @@ export class Chain {
   /**
    * Nicol's parametric search: the least bottleneck, and the cuts that give each part in turn all that it can take.
    * Every probe narrows the range of the bottleneck and of each cut (Pinar and Aykanat), so most candidates need none.
+   * `guess`, a bottleneck near the optimum, narrows them from the start.
    */
-  optimum(): { cuts: Uint32Array; bottleneck: number } {
+  optimum(guess?: number): { cuts: Uint32Array; bottleneck: number } {
     const { parts, length } = this;
     let lower = new Uint32Array(parts + 1);
     let upper = new Uint32Array(parts + 1).fill(length, 1);
@@ -67,7 +68,12 @@ export class Chain {
       [upper, trial, passing] = [trial, upper, this.bottleneck(trial)];
       return true;
     };
+    for (let gap = 1 / 256; guess && gap < 1 && feasible(guess); gap *= 4) guess = passing * (1 - gap);
     if (feasible(0)) return { cuts: upper, bottleneck: 0 };
+    // Halving the range of the bottleneck takes far fewer probes than halving that of each cut, until it is narrow.
+    for (let step = 0; step < 64 && passing - failing > passing / 4096; step++) {
+      feasible(passing / 2 + failing / 2);
+    }
     // Either a part is the bottleneck, at the first end that lets the rest fit, or it stops one item short of that.
     for (let part = 0, from = 0; part < parts; part++) {
       const start = from;
@@ -104,7 +110,7 @@ export class Chain {
   }
 
   /** Optimal cuts, evened out. */
-  balance(): Uint32Array {
-    return this.evenCuts(this.optimum().bottleneck);
+  balance(guess?: number): Uint32Array {
+    return this.evenCuts(this.optimum(guess).bottleneck);
   }
 }
