@@ -1,0 +1,66 @@
+import type { Window } from './window.js';
+import { MAX_DEPTH, MAX_SPAN, type Workspace } from './workspace.js';
+
+/** The size of near-equal blocks of at most `limit` that cover `size`, as a multiple of 16. */
+const blockOf = (size: number, limit: number) => Math.ceil(size / Math.ceil(size / limit) / 16) * 16;
+
+function scale(c: Window, beta: number): void {
+  for (let i = 0; i < c.rows; i++) {
+    for (let at = c.index(i, 0), end = at + c.cols; at < end; at++) c.data[at] = beta === 0 ? 0 : beta * c.data[at];
+  }
+}
+
+/** Multiplies `a` by the packed panels. Row `i` of `c` is written only up to and with column `i + diagonal`. */
+function sweep(space: Workspace, a: Window, c: Window, alpha: number, beta: number, diagonal: number): void {
+  const { routines, stage } = space;
+  const { height, width, bytes } = routines.dialect;
+  const [sliver, panels] = [space.sliver.address(0, 0), space.panels.address(0, 0)];
+  const { data } = c;
+  const depth = a.cols;
+  for (let row = 0; row < c.rows; row += height) {
+    const rows = Math.min(height, c.rows - row);
+    const cols = Math.min(c.cols, row + rows + diagonal);
+    if (cols <= 0) continue;
+    space.packSliver(a, row);
+    const whole = c.direct && rows === height ? Math.floor(Math.max(0, Math.min(cols, row + 1 + diagonal)) / width) : 0;
+    routines.multiply(sliver, panels, depth, c.address(row, 0), c.pitch, whole, alpha, beta);
+
+    const done = whole * width;
+    if (done === cols) continue;
+    const rest = Math.ceil((cols - done) / width);
+    routines.multiply(sliver, panels + done * depth * bytes, depth, stage.address(0, 0), stage.pitch, rest, alpha, 0);
+    for (let i = 0; i < rows; i++) {
+      const count = Math.min(cols, row + i + 1 + diagonal) - done;
+      const from = stage.index(i, 0);
+      const to = c.index(row + i, done);
+      for (let j = 0; j < count; j++) data[to + j] = stage.data[from + j] + (beta === 0 ? 0 : beta * data[to + j]);
+    }
+  }
+}
+
+function blocked(space: Workspace, a: Window, b: Window, c: Window, alpha: number, beta: number, lower: boolean): void {
+  const { width, bytes } = space.routines.dialect;
+  const span = blockOf(c.cols, MAX_SPAN / bytes);
+  const step = blockOf(a.cols, MAX_DEPTH);
+  for (let col = 0; col < c.cols; col += span) {
+    const cols = Math.min(span, c.cols - col);
+    for (let k = 0; k < a.cols; k += step) {
+      const depth = Math.min(step, a.cols - k);
+      const columns = b.part(k, col, depth, cols).transposed();
+      for (let j = 0; j < cols; j += width) space.packPanel(columns, j, j * depth);
+      const diagonal = lower ? -col : c.cols;
+      sweep(space, a.part(0, k, a.rows, depth), c.part(0, col, c.rows, cols), alpha, k === 0 ? beta : 1, diagonal);
+    }
+  }
+}
+
+/** `c = alpha * a * b + beta * c`. With `beta` 0, `c` is not read. The rows of `c` must be contiguous. */
+export function multiply(space: Workspace, a: Window, b: Window, c: Window, alpha: number, beta: number): void {
+  if (a.cols === 0) scale(c, beta);
+  else blocked(space, a, b, c, alpha, beta, false);
+}
+
+/** Subtracts `a * transpose(a)` from the lower triangle of `c`, and leaves the rest alone. */
+export function subtractSquare(space: Workspace, a: Window, c: Window): void {
+  blocked(space, a, a.transposed(), c, -1, 1, true);
+}

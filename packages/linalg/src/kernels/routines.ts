@@ -1,0 +1,56 @@
+import { hasRelaxedSimd, instantiate, ModuleBuilder } from '@orrery/wasm';
+import { Dialect, type Real } from './dialect.js';
+import { addPack } from './emit-packing.js';
+import { addSweeps } from './emit-products.js';
+import { addComparison, addRowKernels } from './emit-streams.js';
+
+export type Pack = (
+  to: number,
+  from: number,
+  lineStep: number,
+  depthStep: number,
+  lines: number,
+  depth: number,
+) => void;
+
+/**
+ * The generated WebAssembly for one type on one memory. Addresses and steps are in bytes. Every call is short, because
+ * V8 switches to optimised code only between calls.
+ */
+export interface Routines {
+  readonly dialect: Dialect;
+  readonly packSliver: Pack;
+  readonly packPanel: Pack;
+  multiply(
+    sliver: number,
+    panels: number,
+    depth: number,
+    c: number,
+    rowStep: number,
+    count: number,
+    alpha: number,
+    beta: number,
+  ): void;
+  substitute(sliver: number, panels: number, c: number, rowStep: number, count: number): void;
+  dot(row: number, x: number, count: number): number;
+  axpy(row: number, x: number, count: number, factor: number): void;
+  differs(a: number, aStep: number, b: number, bStep: number, squares: number): number;
+}
+
+const instances = new WeakMap<WebAssembly.Memory, Partial<Record<Real, Routines>>>();
+
+function generate(dialect: Dialect, memory: WebAssembly.Memory): Routines {
+  const builder = new ModuleBuilder();
+  addPack(builder, dialect, 'packPanel', dialect.width);
+  addSweeps(builder, dialect, addPack(builder, dialect, 'packSliver', dialect.height));
+  addRowKernels(builder, dialect);
+  addComparison(builder, dialect);
+  return { dialect, ...instantiate(builder.encode(), memory) } as unknown as Routines;
+}
+
+/** Generates the routines on a thread's first use of them. */
+export function routinesFor(type: Real, memory: WebAssembly.Memory): Routines {
+  let known = instances.get(memory);
+  if (known === undefined) instances.set(memory, (known = {}));
+  return (known[type] ??= generate(new Dialect(type, hasRelaxedSimd()), memory));
+}

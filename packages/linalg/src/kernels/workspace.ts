@@ -1,0 +1,73 @@
+import { sharedMemory } from '@orrery/wasm';
+import type { Real, RealArray } from './dialect.js';
+import { type Pack, type Routines, routinesFor } from './routines.js';
+import { type Dense, type Place, Window } from './window.js';
+
+/** The most depth packed at once, so that a sliver and a panel share the first-level cache. */
+export const MAX_DEPTH = 256;
+/** The most bytes across the packed panels, so that they all stay in the second-level cache. */
+export const MAX_SPAN = 2048;
+
+const SLIVER_BYTES = 16 * 1024;
+const STAGE_BYTES = 16 * 1024;
+/** The size of the scratch operand that the kernels pack into. */
+export const WORKSPACE_BYTES = SLIVER_BYTES + STAGE_BYTES + MAX_DEPTH * MAX_SPAN + 64;
+
+let ownMemory: WebAssembly.Memory | undefined;
+
+/**
+ * Packing space, and the routines that can address it. It holds a sliver (a few rows of the left operand), a stage
+ * (as many rows of the result, where they cannot be written in place), and panels (a few columns each of the right).
+ */
+export class Workspace {
+  readonly routines: Routines;
+  readonly sliver: Window;
+  readonly stage: Window;
+  readonly panels: Window;
+  readonly #place: Place | undefined;
+
+  constructor(type: Real, place: Place, scratch: ArrayBufferView) {
+    let { memory } = place;
+    if (place.inMemory(scratch)) {
+      this.#place = place;
+    } else {
+      memory = ownMemory ??= sharedMemory(Math.ceil(WORKSPACE_BYTES / 65536));
+      scratch = new Uint8Array(memory.buffer);
+    }
+    this.routines = routinesFor(type, memory);
+    const { bytes, height } = this.routines.dialect;
+    const Type = type === 'f32' ? Float32Array : Float64Array;
+    const data: RealArray = new Type(scratch.buffer as ArrayBuffer, scratch.byteOffset, WORKSPACE_BYTES / bytes);
+    const span = MAX_SPAN / bytes;
+    this.sliver = new Window(data, true, 0, height, MAX_DEPTH, 1, height);
+    this.stage = new Window(data, true, SLIVER_BYTES / bytes, height, span, span, 1);
+    this.panels = new Window(data, true, (SLIVER_BYTES + STAGE_BYTES) / bytes, 1, MAX_DEPTH * span, 0, 1);
+  }
+
+  window(matrix: Dense): Window {
+    return Window.of(matrix, this.#place?.inMemory(matrix.data) ?? false);
+  }
+
+  /** Packs a sliver's height of rows of `from`, starting at `row`. */
+  packSliver(from: Window, row: number): void {
+    this.#pack(this.routines.packSliver, this.routines.dialect.height, this.sliver.start, from, row);
+  }
+
+  /** Packs a panel's width of rows of `from`, starting at `row`, `offset` elements into the panels. */
+  packPanel(from: Window, row: number, offset: number): void {
+    this.#pack(this.routines.packPanel, this.routines.dialect.width, this.panels.start + offset, from, row);
+  }
+
+  #pack(pack: Pack, count: number, to: number, from: Window, row: number): void {
+    const { data } = this.panels;
+    const { bytes } = this.routines.dialect;
+    const lines = Math.min(count, from.rows - row);
+    const { data: source, cols, colStep } = from;
+    if (from.direct)
+      return pack(data.byteOffset + to * bytes, from.address(row, 0), from.pitch, colStep * bytes, lines, cols);
+    for (let i = 0; i < count; i++) {
+      const start = from.index(row + Math.min(i, lines - 1), 0);
+      for (let k = 0; k < cols; k++) data[to + k * count + i] = source[start + k * colStep];
+    }
+  }
+}
