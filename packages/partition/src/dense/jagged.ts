@@ -29,9 +29,11 @@ function partsNeeded(stripe: Region, axis: Axis, limit: number, most: number): n
 /** Improves on `best` by bisecting the limit, given a function that finds a partition within one if there is any. */
 function tighten(region: Region, parts: number, best: Region[], within: (limit: number) => Region[] | undefined) {
   const { total, unit } = region;
-  for (let low = Math.floor(total / unit / parts) * unit; low < heaviest(best);) {
-    const limit = halfway(low, heaviest(best), unit);
+  for (let low = Math.floor(total / unit / parts) * unit, failures = 0; low < heaviest(best);) {
+    // Repeated failures suggest that the optimum is in hand, which one probe just below it proves.
+    const limit = failures === 3 ? heaviest(best) - unit : halfway(low, heaviest(best), unit);
     const found = within(limit);
+    failures = found ? 0 : failures + 1;
     if (found) best = found;
     else low = limit + unit;
   }
@@ -72,7 +74,10 @@ function cutStripes(stripes: Region[], axis: Axis, parts: number, limit: number)
 
 /** The optimal stripes of the projection, with the parts shared among them in the best way. */
 export function mWayJagged(region: Region, axis: Axis, count: number, parts: number): Region[] {
-  const stripes = cutEvenly(region, axis, count);
+  // Where the parts do not divide evenly, some stripes will get one more, and so should take more load.
+  const shares = Array.from({ length: count }, (_, k) => Math.floor((parts + k) / count));
+  const chain = new Chain(region.project(axis), count, parts % count === 0 ? undefined : shares);
+  const stripes = region.split(axis, chain.balance());
   const within = (limit: number) => cutStripes(stripes, axis, parts, limit);
   return tighten(region, parts, within(region.total)!, within);
 }
