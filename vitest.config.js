@@ -9,7 +9,7 @@ export default defineConfig({
     include: ['packages/*/src/**/*.test.ts', 'test/**/*.test.{js,ts}'],
     // Built packages load through Node itself, as they do for users.
     server: { deps: { external: [/\/dist\//] } },
-    env: { ORRERY_CHECK: '1', ORRERY_HOME: '' },
+    env: { ORRERY_CHECK_INVARIANTS: '1', ORRERY_HOME: '' },
     pool: 'forks',
     maxWorkers: 2,
     testTimeout: 60_000,

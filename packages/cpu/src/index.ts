@@ -1,1 +1,3 @@
-export {};
+export { now } from './clock.js';
+export { CpuDriver, type CpuOptions } from './driver.js';
+export { packThrown, type Thrown, unpackThrown } from './thrown.js';

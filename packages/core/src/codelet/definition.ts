@@ -1,0 +1,118 @@
+import type { ModelOption } from '../models/options.js';
+import type { TaskInfo } from '../tasks/task-types.js';
+import type { WasmMemory } from '../wasm-memory.js';
+import type { Args, ArgsSpec, DataSpec, Views } from './operands.js';
+
+/** What a worker is: a CPU thread, a WebGPU device, or a share of another machine. */
+export type WorkerKind = 'cpu' | 'webgpu' | 'remote';
+
+/** Something that runs tasks. */
+export interface WorkerInfo {
+  readonly id: number;
+  readonly kind: WorkerKind;
+  readonly name: string;
+  /** The id of the memory that it computes in. Host memory is 0. */
+  readonly memory: number;
+  /** Whether it is a GPU emulated on the CPU. */
+  readonly software: boolean;
+}
+
+/** What a running CPU codelet can ask. The object is reused: do not keep it past the task. */
+export interface CodeletContext<Constants = unknown, State = unknown> {
+  readonly worker: WorkerInfo;
+  /** Whether the task was cancelled or timed out. Poll it in long loops, and return when it is true. */
+  readonly aborted: boolean;
+  /** The same as a signal, for asynchronous APIs. */
+  readonly signal: AbortSignal;
+  /** Throws if `aborted`. */
+  throwIfAborted(): void;
+  /** Where an operand starts in its root: `[index]`, `[row, col]` or `[plane, row, col]`. `index` picks among `many`. */
+  origin(operand: string, index?: number): number[];
+  /** The shared memory that holds the first 4 GiB of data. Import it into a WebAssembly module to work in place. */
+  readonly memory: WasmMemory;
+  /** Whether an array lies in `memory`, at the address `array.byteOffset`. */
+  inMemory(array: ArrayBufferView): boolean;
+  /** The codelet's `constants`. */
+  readonly constants: Constants;
+  /** What `setup` returned on this thread, or else an empty object that the codelet's tasks here share. */
+  readonly state: State;
+  /** This thread's place among those that run a `parallel` task. Otherwise 0. */
+  readonly rank: number;
+  /** How many threads run this task. */
+  readonly size: number;
+  /** Waits until every thread of a `parallel` task has called it. */
+  barrier(): void;
+}
+
+/** The size of an operand. A layout's own fields appear beside these. */
+export interface Shape {
+  /** The number of values. */
+  readonly length: number;
+  readonly depth: number;
+  readonly rows: number;
+  readonly cols: number;
+  readonly [field: string]: number;
+}
+
+/** The shape of each operand, or a list of them for `many`. */
+export type Shapes<D = DataSpec> = {
+  readonly [K in keyof D]: Views<D>[K] extends readonly unknown[] ? readonly Shape[] : Shape;
+};
+
+/** WGSL statements that run once for each element of an operand. */
+export interface WebGpuEach<D = DataSpec> {
+  readonly each: keyof D & string;
+  readonly body: string;
+  /** Functions and constants that the body uses. */
+  readonly declarations?: string;
+}
+
+/** A number of workgroups along one, two or three axes. */
+export type Workgroups = number | readonly number[];
+
+/** A whole compute shader with one entry point. The runtime declares its bindings. */
+export interface WebGpuShader<D = DataSpec, A = ArgsSpec> {
+  readonly code: string;
+  readonly workgroups: Workgroups | ((shapes: Shapes<D>, args: Args<A>) => Workgroups);
+}
+
+export type WebGpuImplementation<D = DataSpec, A = ArgsSpec> = WebGpuEach<D> | WebGpuShader<D, A>;
+
+export type CpuFunction<D, A, R, C, S> = (data: Views<D>, args: Args<A>, context: CodeletContext<C, S>) => R;
+
+/** What `codelet` takes. */
+export interface CodeletDefinition<D, A, R, C, S> {
+  /** Names the codelet in errors, traces and performance models. */
+  readonly name: string;
+  /** The operands, by name. */
+  readonly data?: D;
+  /** The arguments, by name. */
+  readonly args?: A;
+  /** The function for CPU workers, or its source text, or alternatives that the scheduler chooses among. */
+  readonly cpu?: CpuFunction<D, A, R, C, S> | readonly CpuFunction<D, A, R, C, S>[] | string;
+  /** WGSL for WebGPU devices, or alternatives. */
+  readonly webgpu?:
+    WebGpuImplementation<NoInfer<D>, NoInfer<A>> | readonly WebGpuImplementation<NoInfer<D>, NoInfer<A>>[];
+  /** `import.meta.url` of a file that exports this codelet. Workers import it, so `cpu` may use the file's scope. */
+  readonly module?: string | URL;
+  /** A structured-cloneable value, sent once to each worker as `context.constants`. */
+  readonly constants?: C;
+  /** Runs once on each thread before the codelet's first task there. Its result becomes `context.state`. */
+  readonly setup?: (context: Pick<CodeletContext<C>, 'worker' | 'memory' | 'constants'>) => S | Promise<S>;
+  /** How to predict a task's length. The default is its history, by operand shapes. */
+  readonly model?: ModelOption;
+  /** The kinds of worker that may run it. */
+  readonly where?: WorkerKind | readonly WorkerKind[];
+  /** Rules out workers for one task. It runs on the host thread, often, and must always give the same answer. */
+  readonly canRun?: (worker: WorkerInfo, task: TaskInfo<NoInfer<D>, NoInfer<A>>) => boolean;
+  /** Runs each task on every CPU worker at once, or on at most this many. Rank 0 gives the result. */
+  readonly parallel?: boolean | number;
+}
+
+declare const types: unique symbol;
+
+/** A kernel with its operands and arguments declared, ready to `submit`. */
+export interface Codelet<D = DataSpec, A = ArgsSpec, R = unknown> {
+  readonly name: string;
+  readonly [types]?: { data: D; args: A; result: R };
+}

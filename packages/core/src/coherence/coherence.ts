@@ -1,0 +1,250 @@
+import { Access } from '../codelet/operands.js';
+import {
+  type Box,
+  type Boxes,
+  boxesOf,
+  clip,
+  intersection,
+  noBoxes,
+  overlap,
+  subtract,
+  subtractAll,
+  totalVolume,
+  touches,
+  unite,
+  volume,
+} from '../data/box.js';
+import type { Region } from '../data/region.js';
+import type { Engine } from '../engine.js';
+import { type Download, type Memory, Replica } from './memory.js';
+
+/** Every replica that may share elements with a region. */
+export function replicasAround(region: Region): Replica[] {
+  if (region.root.replicas === 0) return [];
+  const found = [...region.replicas];
+  for (const other of region.overlaps) for (const replica of other.replicas) found.push(replica);
+  return found;
+}
+
+/** Whether any of a box is still on its way to the host. */
+export function arriving(region: Region, box: Box): boolean {
+  for (const download of region.root.downloads) if (overlap(download.box, box)) return true;
+  return false;
+}
+
+/** The part of `wanted` that a replica holds current values for. */
+export function validPart(replica: Replica, wanted: Boxes): Boxes {
+  return subtractAll(clip(wanted, replica.region), replica.stale);
+}
+
+/** Keeps copies in step across memories. The README beside this file gives the protocol. */
+export class Coherence {
+  readonly counts = {
+    uploads: 0,
+    uploadBytes: 0,
+    downloads: 0,
+    downloadBytes: 0,
+    copies: 0,
+    copyBytes: 0,
+    evictions: 0,
+  };
+  #clock = 0;
+
+  constructor(private readonly engine: Engine) {}
+
+  /**
+   * Starts what must happen before these accesses can run in `memory`, and says whether they can be queued there now.
+   * If not, ask again after a download or a task has ended. A `speculative` call evicts nothing.
+   */
+  prepare(regions: readonly Region[], accesses: readonly number[], memory: Memory, speculative = false): boolean {
+    const onHost = memory.device === null;
+    if (!onHost && !this.#allocate(regions, memory, speculative)) return false;
+    let ready = true;
+    for (let i = 0; i < regions.length; i++) {
+      const region = regions[i];
+      if (onHost && region.root.replicas === 0 && region.root.downloads.size === 0) continue;
+      const access = accesses[i];
+      if (speculative && access & (Access.Redux | Access.Scratch)) continue;
+      if (access & Access.Read && !(onHost ? this.#gather(region, region) : this.#fill(memory.replicaOf(region)!)))
+        ready = false;
+      // A late download would put old values over the new ones.
+      if (access & Access.Write && arriving(region, region)) ready = false;
+    }
+    return ready;
+  }
+
+  /** Records that prepared accesses have been queued in `memory`: what they write is now current only there. */
+  commit(regions: readonly Region[], accesses: readonly number[], memory: Memory): void {
+    if (memory.device !== null) for (const region of regions) this.#pin(memory.replicaOf(region)!, 1);
+    for (let i = 0; i < regions.length; i++) {
+      const region = regions[i];
+      if (region.root.replicas > 0 && accesses[i] & Access.Write)
+        this.written(region, memory.replicaOf(region) ?? null);
+    }
+  }
+
+  /** Undoes the pins of `commit`. */
+  unpin(regions: readonly Region[], memory: Memory): void {
+    for (const region of regions) this.#pin(memory.replicaOf(region)!, -1);
+  }
+
+  /** Makes `owner`, or the host for null, the only holder of a region. */
+  written(region: Region, owner: Replica | null): void {
+    for (const replica of replicasAround(region)) {
+      if (replica === owner || !overlap(replica.region, region)) continue;
+      replica.stale = unite(replica.stale, intersection(replica.region, region));
+      replica.dirty = subtract(replica.dirty, region);
+      const useless = replica.region.owners === 0 && totalVolume(replica.stale) === replica.region.length;
+      if (useless && replica.pins === 0 && replica.region.users === 0) this.drop(replica);
+    }
+    if (owner === null) return;
+    owner.stale = noBoxes;
+    owner.dirty = boxesOf(region);
+  }
+
+  /** Whether a memory has all of a region's current values, in one replica or several. */
+  holds(memory: Memory, region: Region): boolean {
+    const replicas = replicasAround(region);
+    if (memory.device === null)
+      return !arriving(region, region) && !replicas.some(({ dirty }) => touches(dirty, region));
+    return this.missingOn(memory, region).length === 0;
+  }
+
+  /** The part of a region that no replica on a device has. */
+  missingOn(memory: Memory, region: Region): Boxes {
+    let missing = memory.replicaOf(region)?.stale ?? boxesOf(region);
+    for (const source of missing.length > 0 ? replicasAround(region) : []) {
+      if (source.memory === memory) missing = subtractAll(missing, validPart(source, missing));
+    }
+    return missing;
+  }
+
+  /** Writes a region back, and puts its replicas first in line for eviction. */
+  retire(region: Region): void {
+    this.#gather(region, region);
+    for (const replica of replicasAround(region)) {
+      if (replica.region.length > 0 && volume(intersection(replica.region, region)) === replica.region.length)
+        replica.lastUse = 0;
+    }
+  }
+
+  /** Frees a replica without saving anything. */
+  drop(replica: Replica): void {
+    const { region, memory } = replica;
+    memory.device!.free(replica);
+    this.forget(replica);
+    this.engine.store.tidyRegion(region);
+    this.engine.dispatcher.wake();
+  }
+
+  /** Removes a replica from the books. */
+  forget(replica: Replica): void {
+    const { region, memory } = replica;
+    memory.replicas.delete(replica);
+    memory.usedBytes -= region.bytes;
+    region.replicas = region.replicas.filter((other) => other !== replica);
+    region.root.replicas--;
+  }
+
+  /** Ends a download, whether or not its values arrived. */
+  landed(download: Download): void {
+    if (!download.memory.downloads.delete(download)) return;
+    download.root.downloads.delete(download);
+    this.engine.store.tidyRoot(download.root);
+    this.engine.dispatcher.dataChanged();
+  }
+
+  #pin(replica: Replica, change: number): void {
+    if (replica.pins === 0 || replica.pins + change === 0) replica.memory.pinnedBytes += change * replica.region.bytes;
+    replica.pins += change;
+  }
+
+  #allocate(regions: readonly Region[], memory: Memory, speculative: boolean): boolean {
+    const now = ++this.#clock;
+    const absent = new Set<Region>();
+    let needed = 0;
+    let kept = memory.pinnedBytes;
+    for (const region of regions) {
+      const replica = memory.replicaOf(region);
+      if (replica === undefined) {
+        if (!absent.has(region)) needed += region.bytes;
+        absent.add(region);
+      } else if (replica.lastUse !== now) {
+        replica.lastUse = now;
+        if (replica.pins === 0) kept += region.bytes;
+      }
+    }
+    if (memory.usedBytes + needed > memory.budget) {
+      if (speculative || kept + needed > memory.budget) return false;
+      this.#evict(memory, needed, now);
+    }
+    for (const region of absent) {
+      const replica = new Replica(region, memory);
+      replica.lastUse = now;
+      region.replicas = [...region.replicas, replica];
+      region.root.replicas++;
+      memory.replicas.add(replica);
+      memory.usedBytes += region.bytes;
+      memory.device!.allocate(replica);
+    }
+    return true;
+  }
+
+  /** Replicas used at `now` are the task's own operands, and stay. */
+  #evict(memory: Memory, needed: number, now: number): void {
+    const victims = [...memory.replicas].filter(({ pins, lastUse }) => pins === 0 && lastUse !== now);
+    for (const victim of victims.sort((a, b) => a.lastUse - b.lastUse)) {
+      if (memory.usedBytes + needed <= memory.budget) return;
+      this.counts.evictions++;
+      for (const observer of this.engine.observers) observer.evicted?.(victim);
+      for (const box of victim.dirty) this.#download(victim, box);
+      this.drop(victim);
+    }
+  }
+
+  /** Brings a box of a region to the host, and says whether it is there already. */
+  #gather(region: Region, box: Box): boolean {
+    for (const replica of replicasAround(region)) {
+      for (const part of clip(replica.dirty, box)) this.#download(replica, part);
+      replica.dirty = subtract(replica.dirty, box);
+    }
+    return !arriving(region, box);
+  }
+
+  #download(replica: Replica, box: Box): void {
+    const { memory, region } = replica;
+    const download = { root: region.root, box, memory };
+    region.root.downloads.add(download);
+    memory.downloads.add(download);
+    this.counts.downloads++;
+    this.counts.downloadBytes += volume(box) * region.root.elementBytes;
+    memory.device!.download(replica, box, (failure) => {
+      if (failure && memory.downloads.has(download)) this.engine.poisons.add(region.root, box, failure);
+      this.landed(download);
+    });
+  }
+
+  /** Brings a replica up to date, from its own device where possible, and says whether all of it is under way. */
+  #fill(replica: Replica): boolean {
+    if (replica.stale.length === 0) return true;
+    const { region, memory } = replica;
+    const { elementBytes } = region.root;
+    for (const source of replicasAround(region)) {
+      if (source.memory !== memory || source === replica) continue;
+      for (const box of validPart(source, replica.stale)) {
+        this.counts.copies++;
+        this.counts.copyBytes += volume(box) * elementBytes;
+        memory.device!.copy(source, replica, box);
+        replica.stale = subtract(replica.stale, box);
+      }
+    }
+    replica.stale = replica.stale.filter((box) => {
+      if (!this.#gather(region, box)) return true;
+      this.counts.uploads++;
+      this.counts.uploadBytes += volume(box) * elementBytes;
+      memory.device!.upload(replica, box);
+      return false;
+    });
+    return replica.stale.length === 0;
+  }
+}

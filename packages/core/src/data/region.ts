@@ -1,0 +1,144 @@
+import type { Download, Replica } from '../coherence/memory.js';
+import { type ArrayOf, arrayTypes, type ElementType } from '../elements.js';
+import type { Group } from '../tasks/groups.js';
+import type { TaskNode } from '../tasks/task.js';
+import { type Box, box, forEachRun, offsetIn, volume } from './box.js';
+import type { Allocation, HostMemory } from './host-memory.js';
+import type { Poison } from './poison.js';
+
+/** Planes, rows and columns. */
+export type Triple = readonly [number, number, number];
+
+/** The most elements in one root. */
+export const MAX_ELEMENTS = 2 ** 31 - 1;
+
+/** Shared by regions that have none; replaced, never added to. */
+const none: never[] = [];
+let nextRegionId = 0;
+
+/** One array in host memory, which all handles to it are boxes in. */
+export class Root {
+  readonly elementBytes: number;
+  readonly whole: Region;
+  /** Unfinished tasks that use any of its regions. */
+  users = 0;
+  /** Replicas of its regions on devices. While there are none, and no downloads, the host has it all. */
+  replicas = 0;
+  readonly downloads = new Set<Download>();
+  poison: Poison[] | null = null;
+  disposed = false;
+  freed = false;
+  /** For a private copy of a piece: where the piece lies in its own root. */
+  origin: Triple = [0, 0, 0];
+  onFree: (() => void) | null = null;
+
+  constructor(
+    readonly host: HostMemory,
+    readonly allocation: Allocation,
+    readonly type: ElementType,
+    shape: Triple,
+  ) {
+    this.elementBytes = arrayTypes[type].BYTES_PER_ELEMENT;
+    this.whole = new Region(this, box(0, shape[0], 0, shape[1], 0, shape[2]));
+  }
+
+  /** The host's copy, which is current only where coherence has made it so. */
+  array(): ArrayOf {
+    const { allocation } = this;
+    return new arrayTypes[this.type](this.host.bytesOf(allocation), allocation.byteOffset, this.whole.length);
+  }
+}
+
+/** A box of a root, with everything that ordering and coherence keep about it. Handles to one box share one. */
+export class Region implements Box {
+  /** Never reused, so that drivers can cache by it. */
+  readonly id = nextRegionId++;
+  readonly z0: number;
+  readonly z1: number;
+  readonly y0: number;
+  readonly y1: number;
+  readonly x0: number;
+  readonly x1: number;
+  readonly length: number;
+  readonly bytes: number;
+  /** Equal for regions of equal shape. */
+  readonly shapeHash: number;
+
+  /** Every other region that shares an element with this one. Unlinked ones stay until `deadLinks` makes it worth a sweep. */
+  overlaps: Region[] = [];
+  deadLinks = 0;
+  unlinked = false;
+  /** Handles that stand for it. */
+  owners = 0;
+  /** Unfinished tasks that use it, and one for an open group. At 0 there is nothing to wait for. */
+  users = 0;
+  writer: TaskNode | null = null;
+  /** Readers since the writer, finished ones included until `sweepAt`. */
+  readers: TaskNode[] | null = null;
+  sweepAt = 0;
+  group: Group | null = null;
+  /** False where the user has switched implicit dependencies off. */
+  ordered = true;
+  /** The last submission that writes it, for finding operands that overlap. */
+  mark = -1;
+  replicas: readonly Replica[] = none;
+  /** Working space for `scratch` operands, by worker and place in the task. */
+  scratch: Map<string, Root> | null = null;
+
+  constructor(
+    readonly root: Root,
+    extent: Box,
+  ) {
+    this.z0 = extent.z0;
+    this.z1 = extent.z1;
+    this.y0 = extent.y0;
+    this.y1 = extent.y1;
+    this.x0 = extent.x0;
+    this.x1 = extent.x1;
+    this.length = volume(extent);
+    this.bytes = this.length * root.elementBytes;
+    const mix = (hash: number, size: number) => Math.imul(hash ^ (hash >>> 15) ^ size, 0x9e3779b1);
+    this.shapeHash = mix(mix(mix(1, this.depth), this.rows), this.cols);
+  }
+
+  get depth(): number {
+    return this.z1 - this.z0;
+  }
+
+  get rows(): number {
+    return this.y1 - this.y0;
+  }
+
+  get cols(): number {
+    return this.x1 - this.x0;
+  }
+
+  /** Where it starts in the root that the user knows. */
+  get origin(): Triple {
+    const [z, y, x] = this.root.origin;
+    return [z + this.z0, y + this.y0, x + this.x0];
+  }
+
+  /** The index of its first element in the root's array. */
+  get offset(): number {
+    return this.length === 0 ? 0 : offsetIn(this.root.whole, this.z0, this.y0, this.x0);
+  }
+
+  /** The elements from its first to its last in the root's array, gaps included. */
+  get span(): number {
+    return this.length === 0 ? 0 : offsetIn(this.root.whole, this.z1 - 1, this.y1 - 1, this.x1) - this.offset;
+  }
+
+  /** Copies the host's values into a packed array. */
+  pack(packed: ArrayOf = new arrayTypes[this.root.type](this.length)): ArrayOf {
+    const array = this.root.array();
+    forEachRun(this, this.root.whole, this, (from, to, length) => packed.set(array.subarray(from, from + length), to));
+    return packed;
+  }
+
+  /** Overwrites the host's values from a packed array. */
+  unpack(packed: ArrayOf): void {
+    const array = this.root.array();
+    forEachRun(this, this, this.root.whole, (from, to, length) => array.set(packed.subarray(from, from + length), to));
+  }
+}

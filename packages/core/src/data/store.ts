@@ -1,0 +1,107 @@
+import { arrayTypes, type ElementType } from '../elements.js';
+import type { Engine } from '../engine.js';
+import { OrreryError } from '../errors.js';
+import type { Allocation } from './host-memory.js';
+import { unlink } from './overlaps.js';
+import { MAX_ELEMENTS, type Region, Root, type Triple } from './region.js';
+
+/** What one handle keeps alive. It does not point to the handle, so that the handle can be collected. */
+export interface Claim {
+  readonly regions: readonly Region[];
+  /** The roots that end with the handle. */
+  readonly roots: readonly Root[];
+  released: boolean;
+  /** The claims of the scope that it was made in. */
+  scope: Set<Claim> | null;
+}
+
+export function checkSize(shape: Triple): number {
+  const length = shape[0] * shape[1] * shape[2];
+  if (Math.max(length, ...shape) <= MAX_ELEMENTS) return length;
+  const message = `a handle holds at most ${MAX_ELEMENTS} elements, not ${Math.max(length, ...shape)}. Split the data among several.`;
+  throw new OrreryError('ERR_ORRERY_TOO_LARGE', message);
+}
+
+/** The life of roots and regions: each ends when its handles and its tasks both have. */
+export class Store {
+  /** Roots that have not been freed. */
+  roots = 0;
+  readonly #collected = new FinalizationRegistry<readonly Claim[]>((claims) => {
+    for (const claim of claims) this.release(claim);
+  });
+
+  constructor(private readonly engine: Engine) {}
+
+  allocate(type: ElementType, shape: Triple, zeroed: boolean): Root {
+    const bytes = checkSize(shape) * arrayTypes[type].BYTES_PER_ELEMENT;
+    return this.rootOn(this.engine.host.allocate(bytes, zeroed), type, shape);
+  }
+
+  rootOn(allocation: Allocation, type: ElementType, shape: Triple): Root {
+    this.roots++;
+    return new Root(this.engine.host, allocation, type, shape);
+  }
+
+  /** A root of a region's shape that stands in for it, with unspecified contents. */
+  allocateLike(region: Region): Root {
+    const root = this.allocate(region.root.type, [region.depth, region.rows, region.cols], false);
+    root.origin = region.origin;
+    return root;
+  }
+
+  claim(regions: readonly Region[], roots: readonly Root[]): Claim {
+    for (const region of regions) region.owners++;
+    return { regions, roots, released: false, scope: null };
+  }
+
+  /** Releases the claims once `holder` has been garbage collected. */
+  watch(holder: object, claims: readonly Claim[]): void {
+    this.#collected.register(holder, claims);
+  }
+
+  release(claim: Claim): void {
+    if (claim.released) return;
+    claim.released = true;
+    claim.scope?.delete(claim);
+    for (const region of claim.regions) region.owners--;
+    for (const root of claim.roots) this.dispose(root);
+    for (const region of claim.regions) this.tidyRegion(region);
+  }
+
+  dispose(root: Root): void {
+    root.disposed = true;
+    this.tidyRoot(root);
+  }
+
+  /** Call when something that kept a region has gone. One with replicas lingers, so that its values need not move. */
+  tidyRegion(region: Region): void {
+    if (region.owners > 0 || region.users > 0 || region.unlinked || region === region.root.whole) return;
+    this.#dropScratch(region);
+    region.ordered = true;
+    if (region.replicas.length === 0) unlink(region);
+  }
+
+  /** Call when something that kept a root has gone. */
+  tidyRoot(root: Root): void {
+    if (!root.disposed || root.freed || root.users > 0 || root.downloads.size > 0) return;
+    root.freed = true;
+    const { coherence, poisons, host, limits } = this.engine;
+    for (const region of [root.whole, ...root.whole.overlaps]) {
+      region.unlinked = true;
+      for (const replica of region.replicas) coherence.drop(replica);
+      region.group?.discard();
+      this.#dropScratch(region);
+      region.overlaps = [];
+    }
+    poisons.heal(root, root.whole);
+    host.free(root.allocation);
+    this.roots--;
+    root.onFree?.();
+    limits.changed();
+  }
+
+  #dropScratch(region: Region): void {
+    region.scratch?.forEach((root) => this.dispose(root));
+    region.scratch = null;
+  }
+}

@@ -1,0 +1,148 @@
+import { Access } from '../codelet/operands.js';
+import type { Engine } from '../engine.js';
+import { OrreryError } from '../errors.js';
+import { operandAt } from '../tasks/bindings.js';
+import { append } from '../tasks/graph.js';
+import { firstFailure } from '../tasks/ledger.js';
+import { Flag, State, type TaskNode } from '../tasks/task.js';
+import { unplace } from './placement.js';
+
+function poisoned(task: TaskNode, needs: string, cause: OrreryError): OrreryError {
+  return new OrreryError(
+    'ERR_ORRERY_POISONED',
+    `${task.label} needs ${needs} lost to an earlier failure: ${cause.message}`,
+    { cause },
+  );
+}
+
+/** The error for a task that needs what an earlier failure has lost. It is final once its predecessors have finished. */
+export function spoiled(task: TaskNode): OrreryError | undefined {
+  const { poisons } = task.engine;
+  const after = task.extra?.after;
+  const failed = after?.find(({ flags }) => flags & Flag.Failed);
+  if (failed)
+    return poisoned(task, `the work of ${failed.label}, which was`, firstFailure(failed.outcome as OrreryError));
+  if (poisons.roots === 0) return undefined;
+  const { regions, accesses } = task;
+  for (let i = 0; i < regions.length; i++) {
+    const failure = accesses[i] & Access.Read ? poisons.find(regions[i].root, regions[i]) : undefined;
+    if (failure)
+      return poisoned(
+        task,
+        task.kernel.internal ? 'values that were' : `operand "${operandAt(task, i)}", whose values were`,
+        failure,
+      );
+  }
+  return undefined;
+}
+
+/** Lets the successors of a committed task be scheduled before it has finished. */
+export function release(task: TaskNode): void {
+  task.flags |= Flag.Released;
+  const { next } = task;
+  if (next === null) return;
+  if (!Array.isArray(next)) return releaseTo(task, next);
+  for (let i = 0; i < next.length; i++) releaseTo(task, next[i]);
+}
+
+function releaseTo(task: TaskNode, next: TaskNode): void {
+  next.ahead = append(next.ahead, task);
+  if (--next.unreleased > 0 || next.state !== State.Waiting) return;
+  next.worker = task.worker;
+  task.engine.dispatcher.offer(next);
+}
+
+/** Undoes `release`, and gives the successors that had reached a lane and are out of it again. */
+function unrelease(task: TaskNode): TaskNode[] {
+  if (!(task.flags & Flag.Released)) return [];
+  task.flags &= ~Flag.Released;
+  return task.successors.filter((next) => {
+    next.unreleased++;
+    // None can have started, as each waits for this task.
+    return next.state === State.Committed && next.worker!.lane.revoke?.(next);
+  });
+}
+
+/** Sends tasks that have left their lanes unrun back to be scheduled, with all that was looking ahead at them. */
+export function retract(engine: Engine, tasks: readonly TaskNode[]): void {
+  const all = new Set(tasks);
+  for (const task of all) {
+    unplace(task);
+    task.worker = null;
+    for (const next of unrelease(task)) all.add(next);
+  }
+  for (const task of [...all].sort((a, b) => a.id - b.id)) engine.dispatcher.offer(task);
+}
+
+/** Announces a task's outcome. For a cancelled task this comes before it leaves the graph. */
+export function settle(task: TaskNode, outcome: unknown, failed: boolean): void {
+  const { engine, extra, ledger } = task;
+  task.outcome = outcome;
+  task.flags |= failed ? Flag.Settled | Flag.Failed : Flag.Settled;
+  if (failed) {
+    if (task.flags & Flag.Observed || extra?.handlesFailure) ledger.observed(task);
+    else ledger.note(outcome as OrreryError);
+    extra?.reject?.(outcome as OrreryError);
+  } else if (extra !== null) {
+    extra.resolve?.(outcome);
+  }
+  if (extra?.signal !== undefined) engine.signals.forget(task, extra.signal);
+  if (!(task.flags & Flag.Hidden) && ledger !== engine.housekeeping) engine.announce(task);
+  ledger.settled(task);
+}
+
+/** Finishes a task that is in no lane and has done its work. */
+export function succeed(task: TaskNode, result: unknown): void {
+  if (task.state === State.Finished) return;
+  const { poisons } = task.engine;
+  if (poisons.roots > 0)
+    task.regions.forEach(
+      (region, i) => (task.accesses[i] & ~Access.Order) === Access.Write && poisons.heal(region.root, region),
+    );
+  if (!(task.flags & Flag.Settled)) settle(task, result, false);
+  finish(task);
+}
+
+/** Finishes a task that is in no lane and whose predecessors have finished, poisoning what it writes. */
+export function fail(task: TaskNode, error: OrreryError): void {
+  if (task.state === State.Finished) return;
+  const { engine } = task;
+  if (Number.isNaN(task.estimate)) task.worker = null;
+  retract(engine, unrelease(task));
+  if (!(task.flags & Flag.Settled)) settle(task, error, true);
+  const failure = firstFailure(task.outcome as OrreryError);
+  // A share leaves that to its task, which may yet be retried.
+  if (task.extra?.gang == null) {
+    task.regions.forEach(
+      (region, i) => task.accesses[i] & Access.Write && engine.poisons.add(region.root, region, failure),
+    );
+  }
+  finish(task);
+}
+
+function finish(task: TaskNode): void {
+  const { engine, next, extra } = task;
+  task.state = State.Finished;
+  task.next = task.ahead = null;
+  if (next !== null) {
+    if (!Array.isArray(next)) finishedBefore(task, next);
+    else for (let i = 0; i < next.length; i++) finishedBefore(task, next[i]);
+  }
+  const { observers } = engine;
+  for (let i = 0; i < observers.length; i++) observers[i].finished?.(task);
+  if (extra !== null) {
+    extra.groups?.forEach((group) => group?.left(task));
+    extra.temporaries?.forEach((root) => engine.store.dispose(root));
+    extra.onFinish?.(task);
+    extra.after = extra.cloned = extra.backup = extra.groups = extra.temporaries = extra.action = extra.onFinish = null;
+  }
+  engine.graph.leave(task);
+}
+
+function finishedBefore(task: TaskNode, next: TaskNode): void {
+  next.unfinished--;
+  const wasLast = !(task.flags & Flag.Released) && --next.unreleased === 0;
+  if (next.state !== State.Waiting || !(wasLast || next.unfinished === 0)) return;
+  next.worker = task.worker;
+  task.engine.dispatcher.offer(next);
+}

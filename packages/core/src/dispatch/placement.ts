@@ -1,0 +1,150 @@
+import { Access } from '../codelet/operands.js';
+import { heldByHost } from '../coherence/loss.js';
+import type { OrreryError } from '../errors.js';
+import { Flag, State, type TaskNode } from '../tasks/task.js';
+import { cancel } from './cancellation.js';
+import { fail, spoiled } from './completion.js';
+import { thrownByPolicy } from './dispatcher.js';
+import { Gang } from './gang.js';
+import { restoreDeclared, substitutePrivate } from './private-copies.js';
+import type { Worker } from './worker.js';
+
+/** The unfinished predecessors of the task being committed. Reused, as lanes copy what they need. */
+const waitFor: TaskNode[] = [];
+
+/** Fills `waitFor`, and says whether the worker's lane can wait for them all. */
+function collectAhead(task: TaskNode, worker: Worker): boolean {
+  while (waitFor.length > 0) waitFor.pop();
+  if (task.unfinished === 0) return true;
+  const { domain } = worker.lane;
+  if (task.unreleased > 0 || domain === null) return false;
+  const ahead = task.ahead!;
+  if (!Array.isArray(ahead)) {
+    waitFor.push(ahead);
+    return ahead.worker!.lane.domain === domain;
+  }
+  for (let i = 0; i < ahead.length; i++) {
+    if (ahead[i].state === State.Finished) continue;
+    if (ahead[i].worker!.lane.domain !== domain) return false;
+    waitFor.push(ahead[i]);
+  }
+  return true;
+}
+
+/** Gives a task that has left the policy to a worker. */
+export function place(task: TaskNode, worker: Worker): void {
+  const { engine, kernel } = task;
+  if (kernel.codelet.parallel > 0 && worker.kind === 'cpu' && !(task.flags & Flag.Hidden))
+    return Gang.start(task, worker);
+  if (task.implementation !== 0 && !(task.implementation < worker.implementations(task))) task.implementation = 0;
+  let estimate = task.footprint!.pace.on(worker.device);
+  if (!(estimate < worker.lookAheadUs)) {
+    // Until it has been seen to be short, it fills the lane.
+    estimate = Math.max(worker.lookAheadUs, task.footprint!.length(task, worker, task.implementation) || estimate || 0);
+  }
+  const { planner } = engine;
+  if (worker.load++ === 0) worker.since = engine.now;
+  task.worker = worker;
+  task.estimate = estimate;
+  task.state = State.Staged;
+  worker.backlogUs += estimate;
+  worker.plannedEnd =
+    (worker.load > 1 && worker.plannedEnd > planner.time ? worker.plannedEnd : planner.time) + estimate;
+  worker.last = task;
+  proceed(task);
+  planner.update(worker);
+}
+
+/** Undoes `place`, for a task that has run or never will here. */
+export function unplace(task: TaskNode): void {
+  const { engine } = task;
+  const worker = task.worker!;
+  if (task.state === State.Committed) {
+    const { storage } = worker.node;
+    if (storage.device !== null) engine.coherence.unpin(task.regions, storage);
+    if (engine.dispatcher.staged.length > 0) engine.dispatcher.dataChanged();
+    if (task.extra !== null) engine.watchdog.timed.delete(task);
+    tellPolicy('finished', task, worker);
+  }
+  if (task.flags & Flag.Substituted) restoreDeclared(task);
+  task.state = State.Waiting;
+  if (--worker.load === 0) {
+    worker.backlogUs = 0;
+    worker.overdue = false;
+  } else {
+    worker.backlogUs -= task.estimate;
+  }
+  if (worker.last === task) worker.last = null;
+  engine.planner.update(worker);
+}
+
+function tellPolicy(hook: 'started' | 'finished', task: TaskNode, worker: Worker): void {
+  const { policy } = task.engine.dispatcher;
+  try {
+    if (hook === 'started') policy.started?.(task, worker);
+    else policy.finished?.(task, worker);
+  } catch (cause) {
+    task.engine.ledger.note(thrownByPolicy(cause, `in a hook for task ${task.id} (${task.label})`));
+  }
+}
+
+/** Commits a staged task once its data is in place, or carries out a host task. */
+export function proceed(task: TaskNode): void {
+  const { engine, extra } = task;
+  if (extra !== null && extra.action !== null) return proceedOnHost(task);
+  const worker = task.worker!;
+  if (!collectAhead(task, worker) || spoiled(task) !== undefined) {
+    // It was scheduled too early. It comes back when its predecessors have finished.
+    if (task.unreleased === 0) task.flags |= Flag.Patient;
+    unplace(task);
+    task.worker = null;
+    return engine.dispatcher.offer(task);
+  }
+  const { storage } = worker.node;
+  try {
+    if (task.kernel.hasPrivate && !(task.flags & (Flag.Substituted | Flag.Hidden))) substitutePrivate(task, worker);
+    const { regions, accesses } = task;
+    if (!worker.lane.hasRoom() || (regions.length > 0 && !engine.coherence.prepare(regions, accesses, storage))) {
+      engine.dispatcher.staged.push(task);
+      return;
+    }
+    if (storage.device !== null) task.heldByHost = heldByHost(task);
+    else if (extra !== null && extra.retries > 0) backUp(task);
+    worker.lane.start(task, waitFor);
+    engine.coherence.commit(regions, accesses, storage);
+  } catch (error) {
+    return cancel(task, error as OrreryError);
+  }
+  task.state = State.Committed;
+  task.ahead = null;
+  if (task.priority < engine.dispatcher.lowestPriority) engine.dispatcher.lowestPriority = task.priority;
+  if (extra !== null && extra.timeout > 0) engine.watchdog.timed.add(task);
+  tellPolicy('started', task, worker);
+}
+
+/** Keeps the values that a retry would have to start from. */
+export function backUp(task: TaskNode): void {
+  const updates = Access.Read | Access.Write;
+  task.extra!.backup = task.regions.map((region, i) =>
+    (task.accesses[i] & updates) === updates ? region.pack() : null,
+  );
+}
+
+function proceedOnHost(task: TaskNode): void {
+  const { engine, regions, accesses } = task;
+  const { memory, action } = task.extra!;
+  const error = spoiled(task);
+  task.worker = null;
+  task.state = State.Waiting;
+  if (error !== undefined) return fail(task, error);
+  if (memory !== null) {
+    if (!engine.coherence.prepare(regions, accesses, memory)) {
+      task.state = State.Staged;
+      engine.dispatcher.staged.push(task);
+      return;
+    }
+    if (memory.device === null) engine.coherence.commit(regions, accesses, memory);
+  }
+  task.state = State.Held;
+  action!(task);
+}

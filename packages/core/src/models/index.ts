@@ -1,0 +1,3 @@
+export { Link } from './link.js';
+export { CodeletModel, Footprint, Models } from './models.js';
+export type { ModelOption } from './options.js';

@@ -1,0 +1,57 @@
+import type { NamedOperand } from '../codelet/codelet.js';
+import type { Shape, Shapes } from '../codelet/definition.js';
+import type { Region } from '../data/region.js';
+import type { TaskNode } from './task.js';
+
+/** One handle of a task. */
+export interface BoundHandle {
+  /** The index, in the task's regions, of its first array. */
+  readonly first: number;
+  readonly regions: readonly Region[];
+  readonly fields: readonly number[];
+}
+
+export interface Binding {
+  readonly operand: NamedOperand;
+  /** Exactly one, unless the operand is `many`. */
+  readonly handles: readonly BoundHandle[];
+}
+
+/** Unfolds a task's flat lists into its operands. */
+export function bindingsOf({ kernel, regions, scalars }: TaskNode): Binding[] {
+  let region = 0;
+  let scalar = kernel.codelet.scalars.length;
+  return kernel.codelet.operands.map((operand) => {
+    const { arrays, fields } = operand.layout;
+    const handles = Array.from({ length: operand.many ? scalars[scalar++] : 1 }, () => ({
+      first: region,
+      regions: regions.slice(region, (region += arrays.length)),
+      fields: scalars.slice(scalar, (scalar += fields.length)),
+    }));
+    return { operand, handles };
+  });
+}
+
+/** The name of the operand that a task's region belongs to. */
+export function operandAt(task: TaskNode, index: number): string | undefined {
+  return bindingsOf(task).findLast(({ handles }) => handles.length > 0 && handles[0].first <= index)?.operand.name;
+}
+
+export function argsOf({ kernel, scalars, extra }: TaskNode): Record<string, unknown> {
+  const args: Record<string, unknown> = { ...extra?.cloned };
+  kernel.codelet.scalars.forEach(({ name, type }, i) => (args[name] = type === 'bool' ? scalars[i] !== 0 : scalars[i]));
+  return args;
+}
+
+export function shapesOf(task: TaskNode): Shapes {
+  const shapes: Record<string, Shape | Shape[]> = {};
+  for (const { operand, handles } of bindingsOf(task)) {
+    const { arrays, fields } = operand.layout;
+    const each = handles.map((handle): Shape => {
+      const { length, depth, rows, cols } = handle.regions[arrays.findIndex(({ type }) => type === 'element')];
+      return { length, depth, rows, cols, ...Object.fromEntries(fields.map((name, i) => [name, handle.fields[i]])) };
+    });
+    shapes[operand.name] = operand.many ? each : each[0];
+  }
+  return shapes as Shapes;
+}

@@ -1,0 +1,18 @@
+import type { Engine } from '../engine.js';
+import { Flag, TaskNode } from './task.js';
+
+/** Has every CPU worker load a codelet and run its `setup`. */
+export async function preload(engine: Engine, codelet: unknown): Promise<void> {
+  const kernel = engine.kernelOf(codelet);
+  const workers = engine.workers.filter(({ kind }) => kind === 'cpu' && kernel.codelet.cpu.length > 0);
+  const tasks = workers.map((worker) => {
+    const task = new TaskNode(engine.graph.nextId++, kernel, engine.housekeeping, [], [], [], worker.kindBit, 0);
+    task.flags = Flag.Hidden | Flag.LoadOnly;
+    task.more().pinned = worker;
+    task.footprint = kernel.model.footprintOf(task);
+    engine.graph.enter(task);
+    engine.dispatcher.offer(task);
+    return task;
+  });
+  await Promise.all(tasks);
+}

@@ -1,0 +1,112 @@
+import { Access } from '../codelet/operands.js';
+import type { DataHandle } from '../data/handle.js';
+import type { Region } from '../data/region.js';
+import { hasWorkerFor, noWorkerError } from '../dispatch/eligibility.js';
+import { findAliases, snapshotAliases } from './aliasing.js';
+import { captureCloned, captureScalars, checkHandle, checkHandles, checkNoOthers, type Given } from './capture.js';
+import { Group } from './groups.js';
+import type { Kernel } from './kernel.js';
+import type { Ledger } from './ledger.js';
+import { applyOptions } from './options.js';
+import { Flag, TaskNode } from './task.js';
+import type { TaskOptions } from './task-types.js';
+
+const none: readonly never[] = [];
+
+/** The usual task: one dense handle for each operand, and no group. */
+function plainTask(kernel: Kernel, ledger: Ledger, data: Given, args: Given, priority: number): TaskNode {
+  const { operands, scalars, kinds } = kernel.codelet;
+  let regions: readonly Region[] = none;
+  if (operands.length === 1) {
+    regions = checkHandle(kernel, operands[0], data?.[operands[0].name]).regions;
+  } else if (operands.length > 1) {
+    const list = (regions = new Array<Region>(operands.length));
+    for (let i = 0; i < operands.length; i++)
+      list[i] = checkHandle(kernel, operands[i], data?.[operands[i].name]).values;
+  }
+  const values = scalars.length === 0 ? none : captureScalars(kernel, args);
+  return new TaskNode(kernel.engine.graph.nextId++, kernel, ledger, regions, kernel.accesses, values, kinds, priority);
+}
+
+/** Any task. `owners` receives the handle of each region. */
+function generalTask(
+  kernel: Kernel,
+  ledger: Ledger,
+  data: Given,
+  args: Given,
+  priority: number,
+  owners: DataHandle[],
+): TaskNode {
+  const { operands, kinds } = kernel.codelet;
+  const regions: Region[] = [];
+  const accesses: number[] = [];
+  const values = captureScalars(kernel, args);
+  operands.forEach((operand, i) => {
+    const handles = checkHandles(kernel, operand, data?.[operand.name]);
+    if (operand.many) values.push(handles.length);
+    for (const handle of handles) {
+      regions.push(...handle.regions);
+      accesses.push(...kernel.accessesByOperand[i]);
+      values.push(...handle.fieldValues);
+      handle.regions.forEach(() => owners.push(handle));
+    }
+  });
+  return new TaskNode(kernel.engine.graph.nextId++, kernel, ledger, regions, accesses, values, kinds, priority);
+}
+
+/** The steps that may run out of memory. What they leave behind if they do is harmless. */
+function addHelpers(task: TaskNode, aliases: number[] | null, owners: DataHandle[] | null): void {
+  try {
+    if (aliases !== null) snapshotAliases(task, aliases);
+    if (owners === null || !(task.kernel.uses & (Access.Commute | Access.Redux))) return;
+    if (task.kernel.uses & Access.Commute) task.flags |= Flag.Patient | Flag.Opaque;
+    task.more().groups = task.accesses.map((access, i) =>
+      access & (Access.Commute | Access.Redux) && task.regions[i].length > 0
+        ? Group.open(task.engine, task.regions[i], access & Access.Redux ? owners[i].reduction! : null)
+        : undefined,
+    );
+  } catch (error) {
+    for (const root of task.extra?.temporaries ?? none) task.engine.store.dispose(root);
+    throw error;
+  }
+}
+
+/** Checks a submission, throwing at once on misuse, and enters it into the graph. */
+export function submit(
+  kernel: Kernel,
+  ledger: Ledger,
+  data: Given,
+  args: Given,
+  options: TaskOptions | undefined,
+  priority: number,
+): TaskNode {
+  const { engine, codelet } = kernel;
+  const { graph } = engine;
+  const owners = kernel.plain && !(kernel.uses & (Access.Commute | Access.Redux)) ? null : [];
+  const task =
+    owners === null
+      ? plainTask(kernel, ledger, data, args, priority)
+      : generalTask(kernel, ledger, data, args, priority, owners);
+  if (codelet.cloned.length > 0) task.more().cloned = captureCloned(kernel, args);
+  checkNoOthers(kernel, data, codelet.operands.length, 'operand');
+  checkNoOthers(kernel, args, codelet.scalars.length + codelet.cloned.length, 'argument');
+  if (codelet.canRun !== undefined) task.flags |= Flag.Picky;
+  if (codelet.parallel > 0) task.flags |= Flag.Patient | Flag.Opaque;
+  if (options !== undefined) applyOptions(task, options);
+  if (!hasWorkerFor(task)) throw noWorkerError(task);
+  engine.limits.admitTask(task);
+  task.footprint = kernel.model.footprintOf(task);
+  const aliases = task.regions.length > 1 && kernel.uses & Access.Write ? findAliases(task) : null;
+  if (aliases !== null || owners !== null) addHelpers(task, aliases, owners);
+
+  engine.counts.submitted++;
+  graph.enter(task);
+  graph.order(task);
+  const { extra } = task;
+  if (extra !== null) {
+    for (const before of extra.after ?? none) graph.depend(before, task);
+    if (extra.signal !== undefined) engine.signals.watch(task, extra.signal);
+  }
+  engine.dispatcher.submitted(task);
+  return task;
+}

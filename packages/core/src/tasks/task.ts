@@ -1,0 +1,224 @@
+import type { Shapes, WorkerInfo } from '../codelet/definition.js';
+import type { Memory } from '../coherence/memory.js';
+import type { Region, Root } from '../data/region.js';
+import type { Gang } from '../dispatch/gang.js';
+import type { Worker } from '../dispatch/worker.js';
+import type { ArrayOf } from '../elements.js';
+import type { Engine } from '../engine.js';
+import type { OrreryError } from '../errors.js';
+import type { Footprint } from '../models/models.js';
+import { argsOf, shapesOf } from './bindings.js';
+import type { Group } from './groups.js';
+import type { Kernel } from './kernel.js';
+import type { Ledger } from './ledger.js';
+import { guardWait } from './lending.js';
+import type { ContextRef, Task, TaskInfo, TaskOptions } from './task-types.js';
+
+export const enum State {
+  /** For predecessors, or for a lock. */
+  Waiting,
+  /** With the policy, or in the queue of its fixed worker. */
+  Queued,
+  /** Placed, and waiting for its data. */
+  Staged,
+  /** In a lane. */
+  Committed,
+  /** Being carried out by the host, or by tasks that it stands for. */
+  Held,
+  Finished,
+}
+
+export const enum Flag {
+  /** Its successors may be scheduled although it has not finished. */
+  Released = 1,
+  /** Its outcome has been announced. A cancelled task is settled before it is finished. */
+  Settled = 2,
+  Failed = 4,
+  /** Someone has awaited it. */
+  Observed = 8,
+  /** The policy has it, even if it has since been cancelled. */
+  InPolicy = 16,
+  /** It is not scheduled until its predecessors have really finished. */
+  Patient = 32,
+  /** Its successors are not scheduled until it has really finished. */
+  Opaque = 64,
+  /** More than its kinds decides which workers can run it. */
+  Picky = 128,
+  /** The runtime made it, so it appears in no count or event. */
+  Hidden = 256,
+  /** It only loads its codelet. */
+  LoadOnly = 512,
+  /** Its private copies stand in for its declared regions. */
+  Substituted = 1024,
+  /** It has been pulled from the policy before, so it has had its wait in line. */
+  Requeued = 2048,
+}
+
+/** What few tasks have, kept apart so that the rest stay small. */
+export class Extra {
+  name: string | undefined = undefined;
+  hints: TaskOptions['hints'] = undefined;
+  context: ContextRef | undefined = undefined;
+  pinned: Worker | null = null;
+  after: readonly TaskNode[] | null = null;
+  /** The values of its `cloned` arguments. */
+  cloned: Record<string, unknown> | null = null;
+  onDone: TaskOptions['onDone'] = undefined;
+  handlesFailure = false;
+  promise: Promise<unknown> | null = null;
+  resolve: ((result: unknown) => void) | null = null;
+  reject: ((error: OrreryError) => void) | null = null;
+  signal: AbortSignal | undefined = undefined;
+  /** In milliseconds. */
+  timeout = 0;
+  /** The error for the current attempt, once that has run out of time. */
+  timedOut: OrreryError | null = null;
+  retries = 0;
+  /** The values of its `rw` regions before the current attempt. */
+  backup: (ArrayOf | null)[] | null = null;
+  /** The `commute` and `redux` groups that it belongs to, by region. */
+  groups: (Group | undefined)[] | null = null;
+  declared: { regions: readonly Region[]; accesses: readonly number[] } | null = null;
+  /** Roots that end with it. */
+  temporaries: Root[] | null = null;
+  /** For one thread's share of a `parallel` task. */
+  gang: Gang | null = null;
+  rank = 0;
+  /** For a host task: where it needs its data, and what it does then. The action, or what it starts, finishes it. */
+  memory: Memory | null = null;
+  action: ((task: TaskNode) => void) | null = null;
+  /** Called when it has left the graph. */
+  onFinish: ((task: TaskNode) => void) | null = null;
+}
+
+/** A task, as users, policies and drivers all see it. Each field is eight bytes on a million pending tasks. */
+export class TaskNode implements Task, TaskInfo {
+  state = State.Waiting;
+  flags = 0;
+  /** Predecessors that have not finished. */
+  unfinished = 0;
+  /** Those of them that have not been released either. */
+  unreleased = 0;
+  /** Its successors. Most tasks have at most one. */
+  next: TaskNode | TaskNode[] | null = null;
+  /** Predecessors that were released before they finished. */
+  ahead: TaskNode | TaskNode[] | null = null;
+  /** Where it is placed. Before that, the worker of the predecessor that let it go, if any. */
+  worker: Worker | null = null;
+  /** Which of the alternatives for its worker's kind to run. The policy may set it. */
+  implementation = 0;
+  /** The microseconds that its worker was charged for it. */
+  estimate = NaN;
+  /** For its lane's use. */
+  ticket = 0;
+  /** For the policy's use. */
+  tag: unknown = undefined;
+  footprint: Footprint | null = null;
+  /** See `heldByHost` in coherence. */
+  heldByHost = 0;
+  /** Its place in the graph's list of tasks. */
+  slot = -1;
+  /** Its result, or its error. */
+  outcome: unknown = undefined;
+  extra: Extra | null = null;
+
+  constructor(
+    readonly id: number,
+    readonly kernel: Kernel,
+    readonly ledger: Ledger,
+    /** The arrays of its operands, in order. */
+    public regions: readonly Region[],
+    public accesses: readonly number[],
+    /** Its scalar arguments; then, for each operand, its count if `many` and the fields of each of its handles. */
+    readonly scalars: readonly number[],
+    /** The kinds of worker that may run it, as `kindBits`. */
+    public kinds: number,
+    public priority: number,
+  ) {}
+
+  get engine(): Engine {
+    return this.kernel.engine;
+  }
+
+  get name(): string {
+    return this.extra?.name ?? this.kernel.codelet.name;
+  }
+
+  get hints(): TaskOptions['hints'] {
+    return this.extra?.hints;
+  }
+
+  get args(): TaskInfo['args'] {
+    return argsOf(this) as TaskInfo['args'];
+  }
+
+  get shapes(): Shapes {
+    return shapesOf(this);
+  }
+
+  get bytes(): number {
+    let bytes = 0;
+    for (const region of this.regions) bytes += region.bytes;
+    return bytes;
+  }
+
+  get status(): Task['status'] {
+    return this.flags & Flag.Failed ? 'failed' : this.flags & Flag.Settled ? 'done' : 'pending';
+  }
+
+  get ranOn(): WorkerInfo | undefined {
+    return this.state === State.Finished ? this.worker?.info : undefined;
+  }
+
+  /** Allocates: for policies that look at the graph. */
+  get successors(): readonly TaskNode[] {
+    return this.next === null ? [] : Array.isArray(this.next) ? this.next : [this.next];
+  }
+
+  /** How errors name it. */
+  get label(): string {
+    if (this.kernel.internal) return this.name;
+    const codelet = `codelet "${this.kernel.codelet.name}"`;
+    return this.extra?.name === undefined ? codelet : `task "${this.extra.name}" of ${codelet}`;
+  }
+
+  more(): Extra {
+    return (this.extra ??= new Extra());
+  }
+
+  then<A = unknown, B = never>(
+    onDone?: ((result: unknown) => A | PromiseLike<A>) | null,
+    onFailed?: ((error: OrreryError) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.#promise().then(onDone, onFailed);
+  }
+
+  catch<B>(onFailed: (error: OrreryError) => B | PromiseLike<B>): Promise<unknown> {
+    return this.#promise().catch(onFailed);
+  }
+
+  finally(onSettled: () => unknown): Promise<unknown> {
+    return this.#promise().finally(onSettled);
+  }
+
+  #promise(): Promise<unknown> {
+    if (this.flags & Flag.Failed) {
+      this.ledger.observed(this);
+      return Promise.reject(this.outcome);
+    }
+    if (this.flags & Flag.Settled) return Promise.resolve(this.outcome);
+    this.flags |= Flag.Observed;
+    const extra = this.more();
+    extra.promise ??= new Promise((resolve, reject) => {
+      extra.resolve = resolve;
+      extra.reject = reject;
+    });
+    return this.engine.loans === 0
+      ? extra.promise
+      : guardWait(this.engine, extra.promise, this.label, (task) => task === this);
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Task { ${this.id}, ${JSON.stringify(this.name)}, ${this.status} }`;
+  }
+}

@@ -1,0 +1,147 @@
+import { type Driver, type Engine, messageOf, OrreryError } from '@orrery/core';
+import { now } from './clock.js';
+import { CpuLane } from './lane.js';
+import { Global, laneBase } from './protocol.js';
+import type { ThreadOptions } from './thread-host.js';
+
+export interface CpuOptions extends ThreadOptions {
+  readonly threads: number;
+  /** Names the processor in performance models. */
+  readonly deviceKey: string;
+  readonly checkReads: boolean;
+  /** Milliseconds that a cancelled task gets to stop before its thread is replaced. */
+  readonly gracePeriod: number;
+  /** Milliseconds that a codelet's module and `setup` get. */
+  readonly loadTimeout: number;
+  readonly spinUs: number;
+  readonly entry: string | undefined;
+}
+
+/** The predicted work that a lane holds. */
+const LOOK_AHEAD_US = 2000;
+/** The host spins, instead of sleeping, for work that should end within this time. */
+const SPIN_FOR_US = 30;
+/** It lets the event loop run at least this often. */
+const MAX_HOG_US = 1000;
+
+/** Runs tasks on threads, through lanes in shared memory. */
+export class CpuDriver implements Driver {
+  readonly words: Int32Array;
+  readonly doubles: Float64Array;
+  readonly #lanes: CpuLane[] = [];
+  #sleeping = false;
+  #turnQueued = false;
+  #hoggingSince = NaN;
+  #closed = false;
+
+  constructor(
+    readonly engine: Engine,
+    readonly options: CpuOptions,
+  ) {
+    const shared = new SharedArrayBuffer(4 * laneBase(options.threads));
+    this.words = new Int32Array(shared);
+    this.doubles = new Float64Array(shared);
+    const { deviceKey } = options;
+    for (let i = 0; i < options.threads; i++) {
+      const lane = new CpuLane(this, i);
+      lane.worker = engine.addWorker({
+        kind: 'cpu',
+        name: `cpu ${i}`,
+        deviceKey,
+        memory: engine.memories[0],
+        lane,
+        lookAheadUs: LOOK_AHEAD_US,
+      });
+      this.#lanes.push(lane);
+    }
+    engine.host.onDrop.push((buffer) => this.#lanes.forEach((lane) => lane.unshare(buffer)));
+    engine.drivers.push(this);
+  }
+
+  /** Starts the threads. */
+  async start(): Promise<void> {
+    try {
+      await Promise.all(this.#lanes.map((lane) => lane.thread().ready));
+    } catch (cause) {
+      throw new OrreryError('ERR_ORRERY_WORKER_EXITED', `a worker thread could not start: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+  }
+
+  poll(): void {
+    const lanes = this.#lanes;
+    // A record that has ended has predecessors that have ended, so each round gets further.
+    for (let settled = this.#closed; !settled;) {
+      settled = true;
+      for (let i = 0; i < lanes.length; i++) if (!lanes[i].poll()) settled = false;
+    }
+  }
+
+  flush(): void {
+    const lanes = this.#lanes;
+    for (let i = 0; i < lanes.length; i++) lanes[i].flush();
+  }
+
+  watch(): void {
+    const lanes = this.#lanes;
+    let backlog = -1;
+    for (let i = 0; i < lanes.length; i++)
+      if (lanes[i].length > 0) backlog = Math.max(backlog, lanes[i].worker.backlogUs);
+    if (backlog < 0 || this.#closed) return;
+    if (backlog < SPIN_FOR_US && this.#spin()) return this.engine.dispatcher.wake();
+    if (!this.#sleeping) Atomics.store(this.words, Global.Armed, 1);
+    let due = false;
+    for (const lane of lanes) {
+      if (lane.length === 0) continue;
+      if (lane.arm()) due = true;
+      else lane.checkLoading();
+    }
+    if (!due && !this.#sleeping) {
+      const sleep = Atomics.waitAsync(this.words, Global.Armed, 1);
+      if (sleep.async) void sleep.value.then(this.#woken);
+      this.#sleeping = sleep.async;
+      due = !sleep.async;
+    }
+    if (due) this.#turnSoon();
+  }
+
+  async close(force: boolean): Promise<void> {
+    this.#closed = true;
+    // A pending wait would keep the whole engine from being collected.
+    Atomics.notify(this.words, Global.Armed);
+    const stopped = Promise.all(this.#lanes.map((lane) => lane.close()));
+    // A thread inside a native call cannot be stopped until that returns.
+    await (force ? Promise.race([stopped, new Promise((resolve) => setTimeout(resolve, 1000).unref())]) : stopped);
+  }
+
+  /** Waking from a sleep takes longer than a very short task does. */
+  #spin(): boolean {
+    const start = this.engine.now;
+    if (Number.isNaN(this.#hoggingSince)) this.#hoggingSince = start;
+    this.#turnSoon();
+    if (start - this.#hoggingSince > MAX_HOG_US || this.options.spinUs === 0) return false;
+    for (let i = 1; ; i++) {
+      if (this.#lanes.every((lane) => lane.drained())) return true;
+      if (i % 32 === 0 && now() - start > 2 * SPIN_FOR_US) return false;
+    }
+  }
+
+  #turnSoon(): void {
+    if (this.#turnQueued) return;
+    this.#turnQueued = true;
+    setImmediate(this.#immediate);
+  }
+
+  readonly #immediate = (): void => {
+    this.#turnQueued = false;
+    this.#hoggingSince = NaN;
+    if (!this.#closed) this.engine.turn();
+  };
+
+  readonly #woken = (): void => {
+    this.#sleeping = false;
+    // Node runs wake-ups back to back for as long as they keep coming, so the work is done from the event loop proper.
+    this.#turnSoon();
+  };
+}

@@ -1,0 +1,119 @@
+// The shared memory of all lanes. The README beside this file explains the protocol. Offsets count 32-bit words.
+
+export const enum Size {
+  /** Words that different threads write lie this far apart, so that they share no cache line. */
+  Line = 32,
+  Slots = 2048,
+  SlotWords = 8,
+  /** In doubles. */
+  Payload = 65536,
+  /** A larger payload travels by message. */
+  MaxInline = 4096,
+  Header = 2 * Line,
+  Lane = 2 * Line + Slots * SlotWords + 2 * Payload,
+}
+
+export const enum Global {
+  /** 1 while the host sleeps and wants waking. */
+  Armed = 0,
+  /** How many threads sleep on another lane's record. */
+  Blocked = Size.Line,
+}
+
+/** From the start of a lane. */
+export const enum Control {
+  /** The ticket after the last published record. */
+  Tail = 0,
+  /** The host wants waking once this ticket has ended. */
+  WakeAt = 1,
+  /** Rung to wake the thread, whatever it sleeps for. */
+  Bell = Size.Line,
+  /** 1 while the thread sleeps for want of records. */
+  Idle,
+  /** The index of the status word that the thread sleeps on, or 0. */
+  WaitingOn,
+  Slots = 2 * Size.Line,
+  Payload = Slots + Size.Slots * Size.SlotWords,
+}
+
+/** From the start of a slot: two words, then three doubles. */
+export const enum Slot {
+  Status = 0,
+  /** The index of the payload among all doubles, or -1 if it travels by message. */
+  Payload = 1,
+  Start = 1,
+  End = 2,
+  Result = 3,
+}
+
+/** The low bits of a status word. The rest are its ticket's, so that a reused slot is never taken for the old record. */
+export const enum Status {
+  Queued,
+  /** The host has taken it back, and the thread has yet to pass it. */
+  Revoked,
+  Loading,
+  Running,
+  /** The host has asked it to stop. */
+  Stopping,
+  // From here on the thread has finished with the slot.
+  Returned,
+  Failed,
+  // From here on it succeeded: with no result, a number, or a message.
+  Done,
+  Number,
+  Message,
+  Bits = 4,
+}
+
+/** From the start of a payload. Then come the status words to wait for, the scalars and the regions. */
+export const enum Field {
+  Kernel,
+  Implementation,
+  Options,
+  Waits,
+  Scalars,
+  Count,
+}
+
+export const enum Option {
+  /** A message carries more of the task. */
+  Parcel = 1,
+  LoadOnly = 2,
+}
+
+/** One region in a payload. */
+export const enum Place {
+  Id,
+  Buffer,
+  ByteOffset,
+  Span,
+  Depth,
+  Rows,
+  Cols,
+  RootRows,
+  Stride,
+  Z,
+  Y,
+  X,
+  Count,
+}
+
+export function laneBase(lane: number): number {
+  return Size.Header + lane * Size.Lane;
+}
+
+export function slotOf(base: number, ticket: number): number {
+  return base + Control.Slots + (ticket & (Size.Slots - 1)) * Size.SlotWords;
+}
+
+export function ring(words: Int32Array, base: number): void {
+  Atomics.add(words, base + Control.Bell, 1);
+  Atomics.notify(words, base + Control.Bell);
+}
+
+/** Wakes the threads that sleep on a status word. Call it after changing the word. */
+export function wakeWaiters(words: Int32Array, slot: number): void {
+  for (let base: number = Size.Header; base < words.length; base += Size.Lane) {
+    if (Atomics.load(words, base + Control.WaitingOn) === slot) ring(words, base);
+  }
+}

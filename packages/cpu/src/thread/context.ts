@@ -1,0 +1,110 @@
+import type { BarrierWord as Word, CodeletContext, WasmMemory, WorkerInfo } from '@orrery/core';
+import { invalid, OrreryError } from '@orrery/core/errors';
+import type { CodeletMessage, Parcel } from '../messages.js';
+import { Place } from '../protocol.js';
+import type { Decoder } from './decoder.js';
+
+const [ARRIVED, ROUND, LEFT]: [Word.Arrived, Word.Round, Word.Left] = [0, 1, 2];
+const BARRIER_SPINS = 2000;
+const SIGNAL_POLL_MS = 2;
+
+/** What a context needs to know of the task that is running. */
+export interface Current {
+  readonly decoder: Decoder;
+  readonly parcel: Parcel | undefined;
+  stopping(): boolean;
+}
+
+const cancelled = () => new OrreryError('ERR_ORRERY_ABORTED', 'the task was cancelled.');
+
+/** The third argument of a codelet. There is one for each codelet on each thread. */
+export class Context implements CodeletContext {
+  readonly constants: unknown;
+  state: unknown = {};
+  readonly #current: Current;
+  readonly #codelet: CodeletMessage;
+  #abort: { readonly controller: AbortController; readonly timer: NodeJS.Timeout } | null = null;
+
+  constructor(
+    current: Current,
+    codelet: CodeletMessage,
+    readonly worker: WorkerInfo,
+    readonly memory: WasmMemory,
+  ) {
+    this.#current = current;
+    this.#codelet = codelet;
+    this.constants = codelet.constants;
+  }
+
+  get aborted(): boolean {
+    return this.#current.stopping();
+  }
+
+  get signal(): AbortSignal {
+    const check = () => this.aborted && this.#abort?.controller.abort(cancelled());
+    this.#abort ??= { controller: new AbortController(), timer: setInterval(check, SIGNAL_POLL_MS) };
+    check();
+    return this.#abort.controller.signal;
+  }
+
+  get rank(): number {
+    return this.#current.parcel?.gang?.rank ?? 0;
+  }
+
+  get size(): number {
+    return this.#current.parcel?.gang?.size ?? 1;
+  }
+
+  // These are bound, so that a codelet can take them out of the context.
+
+  readonly throwIfAborted = (): void => {
+    if (this.aborted) throw cancelled();
+  };
+
+  readonly inMemory = (array: ArrayBufferView): boolean => this.#current.decoder.inMemory(array.buffer);
+
+  readonly origin = (name: string, which = 0): number[] => {
+    const { decoder } = this.#current;
+    for (const { operand, index, region, fields } of decoder.handles(this.#codelet)) {
+      if (operand.name !== name || index !== which) continue;
+      const { rank, arrays, fields: names } = operand.layout;
+      if (names.includes('firstRow')) return [fields[names.indexOf('firstRow')]];
+      const place = decoder.place(region + arrays.findIndex(({ type }) => type === 'element'));
+      return [place[Place.Z], place[Place.Y], place[Place.X]].slice(rank < 0 ? 2 : 3 - rank);
+    }
+    throw invalid('The argument of context.origin()', "the name of one of the codelet's operands", name);
+  };
+
+  readonly barrier = (): void => {
+    const gang = this.#current.parcel?.gang;
+    if (!gang) return;
+    const words = gang.barrier;
+    const round = Atomics.load(words, ROUND);
+    if (round >= 0 && Atomics.add(words, ARRIVED, 1) + 1 === gang.size) {
+      Atomics.store(words, ARRIVED, 0);
+      Atomics.add(words, ROUND, 1);
+      Atomics.notify(words, ROUND);
+    }
+    for (let spins = 0; round >= 0; spins++) {
+      // Read in this order, a thread that left after passing this barrier is not taken for one that never came.
+      const left = Atomics.load(words, LEFT);
+      if (Atomics.load(words, ROUND) !== round) break;
+      if (left > 0)
+        throw new OrreryError(
+          'ERR_ORRERY_DEADLOCK',
+          'a thread returned while others wait at barrier(). All must call it equally often.',
+        );
+      if (spins > BARRIER_SPINS) Atomics.wait(words, ROUND, round, 20);
+    }
+    if (Atomics.load(words, ROUND) < 0) throw cancelled();
+  };
+
+  /** Called when each task has ended. */
+  static end(context: Context, succeeded: boolean): void {
+    const gang = context.#current.parcel?.gang;
+    if (gang && succeeded) Atomics.add(gang.barrier, LEFT, 1);
+    if (context.#abort === null) return;
+    clearInterval(context.#abort.timer);
+    context.#abort = null;
+  }
+}

@@ -1,0 +1,27 @@
+import { createHook, executionAsyncResource } from 'node:async_hooks';
+
+const owner = Symbol('task');
+type Owned = { [owner]?: number };
+
+/** Traces unhandled rejections and uncaught exceptions back to the task that set them going. */
+export class Strays {
+  /** The ticket of the task whose function is on the stack, or NaN. */
+  calling = NaN;
+  /** Whether a promise, timer or the like has been made. A task that makes none can leave nothing behind. */
+  touched = false;
+
+  constructor(onStray: (ticket: number | undefined, thrown: unknown, fatal: boolean) => void) {
+    createHook({
+      init: (_id, _type, _trigger, resource) => {
+        this.touched = true;
+        (resource as Owned)[owner] = Number.isNaN(this.calling)
+          ? (executionAsyncResource() as Owned)[owner]
+          : this.calling;
+      },
+    }).enable();
+    process.on('unhandledRejection', (reason, promise) => onStray((promise as Owned)[owner], reason, false));
+    process.on('uncaughtException', (error, origin) => {
+      if (origin === 'uncaughtException') onStray((executionAsyncResource() as Owned)[owner], error, true);
+    });
+  }
+}

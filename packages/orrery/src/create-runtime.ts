@@ -1,0 +1,99 @@
+import { realpathSync } from 'node:fs';
+import { arch, availableParallelism, cpus } from 'node:os';
+import { type Emitter, Engine, kindBits, OrreryError, preload } from '@orrery/core';
+import { CpuDriver } from '@orrery/cpu';
+import { EventEmitter } from 'eventemitter3';
+import { openGpus } from './gpus.js';
+import { openHome } from './home.js';
+import { resolveOptions, type RuntimeOptions, type Settings } from './options.js';
+import { nodePlatform } from './platform.js';
+import { Runtime } from './runtime.js';
+import { installScheduler } from './scheduling.js';
+
+/** How long a thread spins before it sleeps, where it has a core to itself. */
+const SPIN_US = 50;
+
+function entryScript(): string | undefined {
+  try {
+    return realpathSync(process.argv[1]);
+  } catch {
+    // There is none under `node -e` or in the REPL.
+    return undefined;
+  }
+}
+
+function startCpus(engine: Engine, settings: Settings): Promise<void> | undefined {
+  const { cpus: threads, resourceLimits, niceIncrement, gracePeriod, loadTimeout, check } = settings;
+  if (threads === 0) return void (engine.absences.cpu = 'the runtime was created with cpus: 0');
+  const deviceKey = `cpu ${cpus()[0]?.model.trim() ?? arch()}, V8 ${process.versions.v8.split('.', 1)}`;
+  const cores = availableParallelism();
+  const spinUs = threads <= cores && cores > 1 ? SPIN_US : 0;
+  const options = {
+    threads,
+    deviceKey,
+    resourceLimits,
+    niceIncrement,
+    gracePeriod,
+    loadTimeout,
+    checkReads: check,
+    spinUs,
+    entry: entryScript(),
+  };
+  return new CpuDriver(engine, options).start();
+}
+
+/** Starts workers and resolves once they are ready. An idle runtime does not keep the process alive. */
+export async function createRuntime(options?: RuntimeOptions): Promise<Runtime> {
+  if (Symbol.for('orrery.worker') in globalThis) {
+    const message =
+      "createRuntime() was called on one of Orrery's own threads. Keep codelets that set module in a file that does not create the runtime.";
+    throw new OrreryError('ERR_ORRERY_INVALID_CODELET', message);
+  }
+  const settings = resolveOptions(options);
+  const { maxPending, maxHostBytes, checkInvariants, check } = settings;
+  const events = new EventEmitter();
+  const emitter: Emitter = {
+    emit: (event, ...args) =>
+      events.emit(event, ...args) || (event === 'warning' && process.emitWarning(args[0] as Error)),
+  };
+  const home = openHome(settings.home);
+  const engine = new Engine({
+    platform: nodePlatform(),
+    events: emitter,
+    models: home.models,
+    maxPending,
+    maxHostBytes,
+    checkInvariants,
+    checkReads: check,
+  });
+  let runtime: Runtime | undefined;
+  try {
+    const [threads, devices] = await Promise.allSettled([startCpus(engine, settings), openGpus(engine, settings)]);
+    if (threads.status === 'rejected') throw threads.reason;
+    if (devices.status === 'rejected') throw devices.reason;
+    if (engine.workers.length === 0 && settings.remote === undefined) {
+      throw new OrreryError(
+        'ERR_ORRERY_NO_WORKER',
+        `there would be no workers: cpus is 0, and there is no WebGPU device (${engine.absences.webgpu}).`,
+      );
+    }
+    if (settings.remote) engine.expectedKinds = kindBits.remote;
+    home.attach(engine);
+    runtime = new Runtime({
+      engine,
+      events,
+      home,
+      webgpu: devices.value,
+      scheduler: installScheduler(engine, settings.scheduler),
+    });
+    await settings.remote?.connect(engine);
+    await Promise.all(settings.preload.map((codelet) => preload(engine, codelet)));
+    if (settings.trace) await runtime.trace.start(settings.trace);
+    return runtime;
+  } catch (error) {
+    await Promise.allSettled(
+      runtime ? [runtime.close({ force: true })] : engine.drivers.map((driver) => driver.close(true)),
+    );
+    throw error;
+  }
+}

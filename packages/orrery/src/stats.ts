@@ -1,0 +1,68 @@
+import type { Engine, WorkerInfo } from '@orrery/core';
+
+export interface WorkerStats extends WorkerInfo {
+  /** Tasks that it has run, well or badly. */
+  readonly tasks: number;
+  readonly failures: number;
+  /** Tasks placed on it that have not ended. */
+  readonly load: number;
+  readonly busyUs: number;
+  /** How often its thread was replaced or its device reopened. */
+  readonly restarts: number;
+}
+
+export interface TransferStats {
+  readonly count: number;
+  readonly bytes: number;
+}
+
+export interface MemoryStats {
+  readonly id: number;
+  readonly name: string;
+  readonly bytes: number;
+  /** Arrays in host memory, or replicas on a device. */
+  readonly buffers: number;
+  readonly maxBytes: number;
+}
+
+/** Counts since the runtime was created. */
+export interface Stats {
+  readonly uptimeUs: number;
+  /** `pending` tasks have not settled; `queued` ones are ready and with the scheduler. */
+  readonly tasks: Readonly<Record<'submitted' | 'pending' | 'queued' | 'completed' | 'failed' | 'retried', number>>;
+  readonly workers: readonly WorkerStats[];
+  readonly memories: readonly MemoryStats[];
+  /** `count` and `bytes` sum uploads and downloads. Copies stay within one device. */
+  readonly transfers: TransferStats & Readonly<Record<'uploads' | 'downloads' | 'copies', TransferStats>>;
+  readonly evictions: number;
+}
+
+export function statsOf(engine: Engine, createdAt: number): Stats {
+  const { uploads, uploadBytes, downloads, downloadBytes, copies, copyBytes, evictions } = engine.coherence.counts;
+  const { host, store } = engine;
+  return {
+    uptimeUs: engine.platform.now() - createdAt,
+    tasks: { ...engine.counts, pending: engine.pending, queued: engine.dispatcher.queued },
+    workers: engine.workers.map(({ info, tasks, failures, load, busyUs, restarts }) => ({
+      ...info,
+      tasks,
+      failures,
+      load,
+      busyUs,
+      restarts,
+    })),
+    memories: engine.memories.map(({ id, name, usedBytes, replicas, budget }) =>
+      id === 0
+        ? { id, name, bytes: host.usedBytes, buffers: store.roots, maxBytes: host.limit }
+        : { id, name, bytes: usedBytes, buffers: replicas.size, maxBytes: budget },
+    ),
+    transfers: {
+      count: uploads + downloads,
+      bytes: uploadBytes + downloadBytes,
+      uploads: { count: uploads, bytes: uploadBytes },
+      downloads: { count: downloads, bytes: downloadBytes },
+      copies: { count: copies, bytes: copyBytes },
+    },
+    evictions,
+  };
+}

@@ -1,0 +1,21 @@
+import { createRuntime } from 'orrery';
+import { onTestFinished } from 'vitest';
+import { need } from './needs.js';
+
+/** A runtime that closes itself when the test ends. It has two CPU workers and no device unless told otherwise. */
+export async function open(options) {
+  const rt = await createRuntime({ cpus: 2, gpus: 0, softwareGpu: true, ...options });
+  onTestFinished(() => rt.close({ force: true }).catch(() => undefined));
+  return rt;
+}
+
+let probe;
+
+/** Whether a WebGPU device opens here: `test.skipIf(!(await hasGpu()))`. */
+export async function hasGpu() {
+  probe ??= createRuntime({ cpus: 0, softwareGpu: true }).then(
+    (rt) => rt.close().then(() => true),
+    () => false,
+  );
+  return need('a WebGPU adapter', await probe);
+}
