@@ -2,8 +2,8 @@ import { checkLoad } from './chain/loads.js';
 
 /**
  * Rounds loads in place to multiples of a power of two, which it returns, chosen so that every sum and difference of
- * them is exact. Otherwise cancellation could make a rectangle heavier than one around it, and the searches rely on that
- * never happening. Whole numbers whose sum is below 2^50 stay as they are.
+ * them is exact. Otherwise cancellation could make a rectangle heavier than one around it, and the searches rely on
+ * that never happening. Whole numbers whose sum is below 2^50 stay as they are.
  */
 export function roundToUnit(loads: Float64Array): number {
   let total = 0;

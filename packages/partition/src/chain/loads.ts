@@ -1,7 +1,7 @@
 import { invalid, wholeNumber } from '@orrery/core/errors';
 import { isArrayLike, MAX_INDEX } from '../sparse-matrix.js';
 
-/** `length` items, where `load(from, to)` is the load of those from `from` up to `to`. A wider interval is never lighter. */
+/** `length` items, and the load of those from `from` up to `to`. A wider interval must never be lighter. */
 export interface IntervalLoads {
   readonly length: number;
   load(from: number, to: number): number;

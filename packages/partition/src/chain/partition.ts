@@ -1,4 +1,6 @@
 import { checkOptions, invalid, wholeNumber } from '@orrery/core/errors';
+import type { Filter } from '@orrery/core/filters';
+import { chainFilter } from '../as-filter.js';
 import { MAX_PARTS, nonNegative } from '../options.js';
 import { isArrayLike } from '../sparse-matrix.js';
 import { checkLoad, toIntervals, type ChainLoads, type IntervalLoads } from './loads.js';
@@ -17,8 +19,8 @@ export interface ProbeOptions {
   upper?: ArrayLike<number>;
 }
 
-/** A chain cut into consecutive parts. */
-export interface ChainPartition {
+/** A chain cut into consecutive parts. As a filter, it splits a vector, or a matrix or CSR by rows. */
+export interface ChainPartition extends Filter {
   /** Part `p` holds the items from `cuts[p]` up to `cuts[p + 1]`. */
   cuts: number[];
   /** The load of each part. */
@@ -84,12 +86,12 @@ export function partition1d(loads: ChainLoads, parts: ChainWorkers): ChainPartit
   const cuts = Array.from(chain.balance());
   const maxLoad = chain.bottleneck(cuts);
   const speed = chain.speeds ? Array.from(chain.speeds).reduce((sum, each) => sum + each) : chain.parts;
-  return {
+  return chainFilter({
     cuts,
     loads: cuts.slice(1).map((to, part) => chain.loads.load(cuts[part], to)),
     maxLoad,
     imbalance: maxLoad === 0 ? 1 : (maxLoad * speed) / chain.loads.load(0, chain.length),
-  };
+  });
 }
 
 /**

@@ -1,4 +1,6 @@
 import { checkOptions, OrreryError, wholeNumber } from '@orrery/core/errors';
+import type { Filter } from '@orrery/core/filters';
+import { boxFilter } from '../as-filter.js';
 import { uniformCuts, withoutEmptyStripes } from '../grid/cuts.js';
 import { nicol, type Axis, type Tiling } from '../grid/refinement.js';
 import { oneOf, partsOfAxes } from '../options.js';
@@ -43,8 +45,8 @@ export interface Partition2dOptions {
   slow?: Partition2dAlgorithm;
 }
 
-/** Rectangles that cover every cell once. */
-export interface Partition2d {
+/** Rectangles that cover every cell once. As a filter, it splits a matrix into them. */
+export interface Partition2d extends Filter {
   /** As many as were asked for, unless there are fewer cells. None is empty. */
   boxes: Box[];
   /** The load of each box. */
@@ -132,8 +134,8 @@ export function partition2d(loads: CellLoads | PrefixSums2d, options: Partition2
   const whole = toRegion('partition2d', loads, options.weighted);
   const regions = whole.cells === 0 ? [] : cutter(whole, parts);
   const maxLoad = heaviest(regions);
-  return {
-    boxes: regions.map(({ top, left, rows, cols }) => ({
+  const result = {
+    boxes: regions.map(({ top, left, rows, cols }): Box => ({
       origin: [top - whole.top, left - whole.left],
       shape: [rows, cols],
     })),
@@ -141,4 +143,5 @@ export function partition2d(loads: CellLoads | PrefixSums2d, options: Partition2
     maxLoad,
     imbalance: maxLoad === 0 ? 1 : maxLoad / (whole.total / parts),
   };
+  return boxFilter(result, whole.rows, whole.cols);
 }

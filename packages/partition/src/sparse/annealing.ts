@@ -131,7 +131,7 @@ export class Annealer {
     return true;
   }
 
-  /** Lists the tiles of some stripes of an axis, but for those across from `skip` to `resume`. Returns the energy gained. */
+  /** Lists the tiles of some stripes, but for those across from `skip` to `resume`. Returns the energy gained. */
   #tryStripes(axis: number, from: number, to: number, skip: number, resume: number): number {
     const sums = this.#sums;
     const cuts = this.#cuts[axis];

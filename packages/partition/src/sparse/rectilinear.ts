@@ -1,4 +1,6 @@
 import { checkOptions, invalid, OrreryError, wholeNumber } from '@orrery/core/errors';
+import type { Filter } from '@orrery/core/filters';
+import { tileFilter } from '../as-filter.js';
 import { withoutEmptyStripes } from '../grid/cuts.js';
 import { flag, nonNegative, oneOf, partsOfAxes } from '../options.js';
 import { Random } from '../random.js';
@@ -41,8 +43,11 @@ export interface FewestPartsOptions extends Omit<RectilinearOptions, 'parts'> {
   maxLoad: number;
 }
 
-/** The cuts that `rectilinear` found. `rowOrder` and `colOrder` are there if the matrix was reordered. */
-export interface RectilinearPartition extends TileReport, Partial<Permutation> {
+/**
+ * The cuts that `rectilinear` found. As a filter, it splits a matrix into the tiles. `rowOrder` and `colOrder` are
+ * there if the matrix was reordered.
+ */
+export interface RectilinearPartition extends TileReport, Partial<Permutation>, Filter {
   algorithm: RectilinearAlgorithm;
   /** The value of the objective: `maxLoad`, unless it is `three-tile`. */
   objectiveLoad: number;
@@ -112,14 +117,14 @@ function solverFor(workload: Workload, options: Omit<RectilinearOptions, 'parts'
     // Fractional weights are rounded for the search, each by at most half a unit.
     const rounding = full.unit === 1 && full.total < 2 ** 49 ? 0 : 3 * full.unit * full.colIndex.length;
     const optimal = objectiveLoad <= bound + rounding;
-    return {
+    return tileFilter({
       ...tiles,
       ...orders,
       algorithm: name,
       objectiveLoad,
       lowerBound: optimal ? objectiveLoad : bound,
       optimal,
-    };
+    });
   };
   return { solve, maxParts };
 }
@@ -142,7 +147,7 @@ export function fewestParts(matrix: CsrLike, options: FewestPartsOptions): Recti
     new OrreryError('ERR_ORRERY_UNREACHABLE_LOAD', `No cuts keep within ${target}: ${reason}. Raise maxLoad.`);
   if (heaviestEntry - unit / 2 > target) throw unreachable(`one entry alone weighs ${heaviestEntry}`);
   const most = Math.min(maxParts, Math.max(1, rows, cols));
-  const attempt = (parts: number) => ({ ...solve({ rows: parts, cols: parts }, target), parts });
+  const attempt = (parts: number) => Object.assign(solve({ rows: parts, cols: parts }, target), { parts });
   // Fewer parts than this leave even the mean tile too heavy.
   let low = total === 0 ? 1 : Math.max(1, Math.ceil(Math.sqrt(total / target) - 1e-6));
   if (low > most) throw unreachable(`that takes more than ${most} parts`);

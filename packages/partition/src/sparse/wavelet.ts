@@ -46,7 +46,7 @@ export class WaveletSums implements CornerSums {
     const bits = 32 - Math.clz32(cols);
     const entries = colIndex.length;
     if (weights && 4 * entries * bits > MAX_WEIGHT_BYTES) {
-      const message = `Prefix sums of ${entries} weighted entries would take over 4 GiB. Use sparsify, or drop weighted.`;
+      const message = `Prefix sums of ${entries} weighted entries need over 4 GiB. Use sparsify, or drop weighted.`;
       throw new OrreryError('ERR_ORRERY_TOO_LARGE', message);
     }
     this.#rowPtr = rowPtr;
