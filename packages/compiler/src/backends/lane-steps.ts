@@ -31,6 +31,16 @@ export class LaneSteps {
     return step !== undefined && isConstant(step, 0);
   }
 
+  /** An index as a constant and a sum that takes its slowest terms first, so that neighbouring accesses share it. */
+  regroup(index: Node): { base: Node; offset: number } {
+    const termsOf = (node: Node): Node[] => (node.op === 'add' ? node.args.flatMap(termsOf) : [node]);
+    const terms = termsOf(index).sort((a, b) => a.varies - b.varies || a.id - b.id);
+    return {
+      base: terms.filter((term) => !isConstant(term)).reduce((a, b) => this.g.op('add', a, b), this.g.int(0)),
+      offset: terms.reduce((sum, term) => sum + (isConstant(term) ? term.value : 0), 0),
+    };
+  }
+
   #find(node: Node): Node | undefined {
     const { g } = this;
     const { op, args, type } = node;

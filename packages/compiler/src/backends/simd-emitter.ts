@@ -56,6 +56,7 @@ export class SimdEmitter {
   readonly #steps: LaneSteps;
   readonly #scalars = new Map<Node, Code>();
   readonly #vectors = new Map<Node, readonly Code[]>();
+  readonly #bases = new Map<string, Code>();
   readonly #loops = new Set<Loop>();
 
   constructor(
@@ -228,7 +229,11 @@ export class SimdEmitter {
       const of = (lane: number) => i32x4.extract_lane(bytes[lane >> 2], lane & 3);
       return this.width === 1 ? { kind: 'same', first: of(0) } : { kind: 'apart', of };
     }
-    const first = this.#keep(index, i32.add(address, i32.shl(this.scalar(index), shift)), 'i32');
+    const { base, offset } = this.#steps.regroup(index);
+    const key = `${buffer} ${base.id}`;
+    if (!this.#bases.has(key))
+      this.#bases.set(key, this.#keep(base, i32.add(address, i32.shl(this.scalar(base), shift)), 'i32'));
+    const first = this.#keep(index, i32.add(this.#bases.get(key)!, i32.shl(i32.const(offset), shift)), 'i32');
     if (isConstant(step, 0) || isConstant(step, 1)) return { kind: step.value ? 'adjacent' : 'same', first };
     const gap = i32.shl(this.scalar(step), shift);
     const offsets = times(this.width, (lane) => this.#keep(step, i32.mul(gap, i32.const(lane)), 'i32'));

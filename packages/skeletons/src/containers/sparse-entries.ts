@@ -1,0 +1,208 @@
+import { checkOptions, invalid, OrreryError } from '@orrery/core/errors';
+import type { CsrHandle, ElementType, Scope, VectorHandle } from '@orrery/runtime';
+import { gridKey } from '../calls/call.js';
+import type { RandomOptions } from '../calls/elementwise.js';
+import { denseArrays } from '../calls/sparse.js';
+import { arrayTypes, elementAt, typeName, zeroOf } from '../data/element-types.js';
+import { Pattern } from '../data/pattern.js';
+import { numberText } from '../text/format.js';
+import { saveTable } from '../text/table.js';
+import type { Path } from '../text/text-file.js';
+import type { Arrays, Element, Placement, Type } from '../types.js';
+import { Matrix } from './matrix.js';
+import type { AnySparse } from './signatures.js';
+import { Vector } from './vector.js';
+
+/** A sparse matrix on the host, in compressed rows. */
+export interface Compressed<T extends Type> {
+  readonly rows: number;
+  readonly cols: number;
+  readonly rowPtr: Uint32Array;
+  readonly colIndex: Uint32Array;
+  readonly values: Arrays<T>;
+}
+
+/** The half of `SparseMatrix` that is a container. */
+export abstract class SparseEntries<T extends Type> implements Disposable {
+  #handle: CsrHandle | undefined;
+
+  constructor(
+    protected pattern: Pattern,
+    protected stored: Vector<T>,
+  ) {
+    if (stored.length === pattern.entries) return;
+    throw new OrreryError(
+      'ERR_ORRERY_SHAPE',
+      `a sparse matrix of ${pattern.entries} entries was given ${stored.length} values.`,
+    );
+  }
+
+  /** The runtime or scope that it was made in. */
+  get runtime(): Scope {
+    return this.pattern.rt;
+  }
+
+  /** The type of its elements. */
+  get type(): T {
+    return this.stored.type;
+  }
+
+  /** The number of rows. */
+  get rows(): number {
+    return this.pattern.rows;
+  }
+
+  /** The number of columns. */
+  get cols(): number {
+    return this.pattern.cols;
+  }
+
+  /** The stored values, row by row, as a slice that shares them. */
+  get values(): Vector<T> {
+    return this.stored.slice(0);
+  }
+
+  /** An ordinary `csr` handle that shares its values. It lasts until entries are added or removed. */
+  get handle(): CsrHandle<T & ElementType> {
+    const { runtime, type, pattern } = this;
+    if (typeof type !== 'string') throw invalid('The type of a csr handle', 'a number', typeName(type));
+    if (!this.#handle) {
+      const { rows, cols, rowPtr, colIndex, entries } = pattern;
+      const handle: CsrHandle = runtime.csr({
+        rows,
+        cols,
+        rowPtr,
+        colIndex,
+        values: new arrayTypes[type as ElementType](entries),
+      });
+      const split = () => ({ pieces: [{ array: 'values', origin: [0], shape: [entries] }] });
+      const values = Vector.wrap(runtime, handle.partition({ name: 'values', split }).at(0) as unknown as VectorHandle);
+      this.replace(pattern, values.assign(this.stored) as never);
+      this.#handle = handle;
+    }
+    return this.#handle as never;
+  }
+
+  /** One element, which is zero if it is not stored. */
+  async get(row: number, col: number): Promise<Element<T>> {
+    const { at, stored } = this.pattern.find(row, col);
+    return stored ? this.stored.get(at) : (zeroOf(this.type) as Element<T>);
+  }
+
+  /** Sets one element. Adding an entry copies all the others, so build large matrices with `from`. */
+  set(row: number, col: number, value: Element<T>): this {
+    const { at, stored } = this.pattern.find(row, col);
+    if (stored) this.stored.set(at, value);
+    else this.replace(this.pattern.withEntry(row, col, at), this.stored.copy().insert(at, value));
+    return this;
+  }
+
+  /** Sets every stored entry to one value. */
+  fill(value: Element<T>, options?: Placement): this {
+    this.stored.fill(value, options);
+    return this;
+  }
+
+  /** Sets every stored entry to a seeded random value. */
+  randomize(options?: RandomOptions): this {
+    this.stored.randomize(options);
+    return this;
+  }
+
+  /** Removes every entry, and keeps its size. */
+  clear(): this {
+    const { runtime, rows, cols } = this;
+    this.replace(
+      new Pattern(runtime, rows, cols, new Uint32Array(rows + 1), new Uint32Array()),
+      Vector.zeros(runtime, this.type, 0),
+    );
+    return this;
+  }
+
+  /** Exchanges contents with another sparse matrix, without copying. */
+  swap(other: this): void {
+    if (!(other instanceof SparseEntries)) throw invalid('The argument of swap', 'a SparseMatrix', other);
+    [this.pattern, other.pattern] = [other.pattern, this.pattern];
+    [this.stored, other.stored] = [other.stored, this.stored];
+    [this.#handle, other.#handle] = [other.#handle, this.#handle];
+  }
+
+  /** Whether both have the same size, and store the same entries with `===` values. */
+  async equals(other: AnySparse): Promise<boolean> {
+    if (!(other instanceof SparseEntries)) throw invalid('The argument of equals', 'a SparseMatrix', other);
+    return this.pattern.equals(other.pattern) && this.stored.equals(other.stored);
+  }
+
+  /** A copy on the host, as `from` takes it. */
+  async toCsr(): Promise<Compressed<T>> {
+    const { rows, cols, rowPtr, colIndex } = this.pattern;
+    return { rows, cols, rowPtr: rowPtr.slice(), colIndex: colIndex.slice(), values: await this.stored.toArray() };
+  }
+
+  /** The same matrix with its zeros stored too. */
+  async toDense(): Promise<Matrix<T>> {
+    const { pattern, type } = this;
+    const arrays = denseArrays(pattern, type, await this.stored[gridKey].read());
+    return Matrix.from(pattern.rt, arrays, pattern.rows, pattern.cols, { type }) as never;
+  }
+
+  /** The stored entries as `[row, col, value]`, row by row. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<[number, number, Element<T>]> {
+    const [rows, cols, ...arrays] = await this.#columns();
+    for (let k = 0; k < rows.length; k++) yield [rows[k], cols[k], elementAt(this.type, arrays, k) as Element<T>];
+  }
+
+  /** The first `limit` entries (16 by default) as text, one to a line. */
+  async format(options: { readonly limit?: number } = {}): Promise<string> {
+    checkOptions('format', options, ['limit']);
+    const [rows, cols, ...arrays] = await this.#columns();
+    const line = (k: number) => `(${rows[k]}, ${cols[k]}) ${arrays.map((array) => numberText(array, k)).join(' ')}`;
+    const lines = Array.from({ length: Math.min(rows.length, options.limit ?? 16) }, (_, k) => line(k));
+    return [...lines, ...(lines.length < rows.length ? ['...'] : [])].join('\n');
+  }
+
+  /** Writes a line of `row col value` for each entry, after one line of comment that gives the type and size. */
+  async save(path: Path): Promise<void> {
+    const { type, rows, cols } = this;
+    await saveTable(path, { kind: 'sparse', type, rows, cols, count: this.pattern.entries }, await this.#columns(), 1);
+  }
+
+  /** Computes the values if they are pending, and brings them to host memory. */
+  flush(): Promise<void> {
+    return this.stored.flush();
+  }
+
+  /** Says how the values are or were computed. */
+  explain(): string {
+    return this.stored.explain();
+  }
+
+  /** Its kind, type and size. `format` gives the entries. */
+  toString(): string {
+    return `SparseMatrix of ${this.rows} x ${this.cols} ${typeName(this.type)} with ${this.pattern.entries} entries`;
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return this.toString();
+  }
+
+  /** Frees its values once the work that reads them has ended. */
+  dispose(): void {
+    this.stored.dispose();
+    this.#handle?.dispose();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  protected replace(pattern: Pattern, stored: Vector<T>): void {
+    this.dispose();
+    [this.pattern, this.stored, this.#handle] = [pattern, stored, undefined];
+  }
+
+  async #columns() {
+    const { pattern } = this;
+    return [pattern.rowIndex(), pattern.colIndex, ...(await this.stored[gridKey].read())];
+  }
+}

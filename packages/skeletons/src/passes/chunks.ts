@@ -1,0 +1,114 @@
+import type { Node, Store } from '@orrery/compiler';
+import type { Scope } from '@orrery/runtime';
+import { area, type Box, flipped, type Size } from '../data/box.js';
+import { type Builder, int, type Param } from '../run/builder.js';
+import { partsFor, type Plan, tilesOf } from '../run/tiling.js';
+import { sizeOf, type Term, transposed } from '../terms/term.js';
+
+/** A line this short is one chunk. */
+const SHORT = 128;
+// Not a power of two, or the chunks that SIMD lanes walk in step would all fall in one set of the cache.
+const LONGEST = 2064;
+/** Enough chunks to fill the lanes of a few tasks. */
+const ENOUGH = 128;
+/** A walk through a chunk is a loop, which the weight of a kernel counts as many turns. */
+const TURNS_IN_WEIGHT = 32;
+
+/** An item of a pass over chunks. */
+export interface Chunk {
+  readonly line: Node;
+  /** Its number along the line, the position of its first element, and how many it has. */
+  readonly index: Node;
+  readonly start: Node;
+  readonly count: Node;
+}
+
+/**
+ * Cuts each row of a term into chunks, which items walk in order, so that an operator never sees its operands swapped.
+ * Items that run in step take neighbouring rows if there are enough, and otherwise neighbouring chunks of one row.
+ */
+export class Chunks {
+  readonly size: number;
+  readonly perLine: number;
+  readonly acrossLines: boolean;
+  readonly params: readonly Param[];
+  private readonly extent: Size;
+
+  /** `down` says that the term's rows are columns in memory. */
+  constructor(
+    term: Size,
+    private readonly plan: Plan,
+    down: boolean,
+  ) {
+    const { rows: lines, cols: length } = (this.extent = sizeOf(term));
+    this.acrossLines = lines >= 4 && (down || length < ENOUGH * SHORT);
+    const longest = plan.where === 'webgpu' || (down && this.acrossLines) ? SHORT : LONGEST;
+    const wanted = this.acrossLines ? longest : Math.min(longest, Math.max(SHORT, Math.floor(length / ENOUGH)));
+    const partsPerLine = Math.ceil((plan.parts ?? 1) / lines);
+    this.size = Math.max(1, Math.min(wanted, Math.floor(length / partsPerLine)));
+    this.perLine = Math.ceil(length / this.size);
+    this.params = [this.size, length, lines, Math.floor(length / this.size)].map(int);
+  }
+
+  get key(): string {
+    return `chunks ${this.acrossLines}`;
+  }
+
+  /** The grid of items. */
+  get items(): Size {
+    return sizeOf(this.chunksOf({ top: 0, left: 0, rows: this.extent.rows, cols: this.perLine }));
+  }
+
+  /** A tile of items as rows of chunks, and the other way round. */
+  chunksOf(tile: Box): Box {
+    return this.acrossLines ? flipped(tile) : tile;
+  }
+
+  /** A term with an element for each item, as rows of chunks. */
+  byLine(term: Term): Term {
+    return this.acrossLines ? transposed(term) : term;
+  }
+
+  /** The elements that a tile of items covers. */
+  elementsOf(tile: Box): Box {
+    const box = this.chunksOf(tile);
+    const left = box.left * this.size;
+    return { ...box, left, cols: Math.min(box.cols * this.size, this.extent.cols - left) };
+  }
+
+  tiles(rt: Scope, weight: number): Box[] {
+    return tilesOf(this.items, partsFor(rt, this.plan, area(this.extent), weight / TURNS_IN_WEIGHT));
+  }
+
+  chunk(k: Builder): Chunk {
+    const { g } = k;
+    const [size, length, lines, full] = this.params.map((param) => k.param(param));
+    const [line, index] = this.acrossLines ? [k.col, k.row] : [k.row, k.col];
+    const start = g.op('mul', index, size);
+    const count = g.op('min', size, g.op('sub', length, start));
+    if (this.acrossLines) return { line, index, start, count };
+    k.interior(g.int(0), lines, g.int(0), full);
+    return { line, index, start, count: g.op('select', g.leaf('interior'), size, count) };
+  }
+}
+
+/** Runs `step` for the second to the last of `count` positions, `gap` apart from `start`, and gives its last result. */
+export function walk(
+  k: Builder,
+  { start, count, gap }: { start: Node; count: Node; gap: Node },
+  first: readonly Node[],
+  step: (sum: Node[], position: Node, stores: Store[]) => Node[],
+): Node[] {
+  const { g } = k;
+  return g.nested((loop) => {
+    const running = g.variable(loop, g.op('lt', g.int(1), count));
+    const left = g.variable(loop, k.add(count, -2));
+    const position = g.variable(loop, k.add(start, gap));
+    const sum = first.map((node) => g.variable(loop, node));
+    step(sum, position, loop.stores).forEach((next, i) => g.advance(sum[i], next));
+    g.advance(running, g.op('lt', g.int(0), left));
+    g.advance(left, k.add(left, -1));
+    g.advance(position, k.add(position, gap));
+    return sum.map((node) => g.result(node));
+  });
+}

@@ -1,0 +1,61 @@
+import { area, type Box, boxOf, inside, sameBox } from '../data/box.js';
+import { Storage } from '../data/storage.js';
+import { int } from '../run/builder.js';
+import { runPass } from '../run/pass.js';
+import { partsFor, type Plan, tilesOf } from '../run/tiling.js';
+import { stored, type Term, uses } from '../terms/term.js';
+
+/** The box of a storage that a result goes to. */
+export interface Target {
+  readonly storage: Storage;
+  readonly box: Box;
+}
+
+export const wholeOf = (storage: Storage): Target => ({ storage, box: boxOf(storage.shape) });
+
+/** Whether writing the target could change what another element of the term has yet to read. */
+export function isHazard(term: Term, { storage: out, box }: Target): boolean {
+  return term.inputs.some(({ storage, aligned, region }) => {
+    if (storage === out) return !aligned || !sameBox(region(boxOf(term)), box);
+    return (storage.foreign && out.exposed) || (storage.exposed && out.foreign);
+  });
+}
+
+/** Writes a result to a storage of its own, and copies it to the target. */
+export function viaCopy(target: Target, plan: Plan, write: (spare: Target) => string[]): string[] {
+  const { rt, shape } = target.storage;
+  const spare = Storage.allocate(rt, { ...shape, rows: target.box.rows, cols: target.box.cols });
+  try {
+    return [...write(wholeOf(spare)), ...evaluate(stored(spare), target, plan)];
+  } finally {
+    spare.release();
+  }
+}
+
+/** A plan that may also choose its own tiles, and say how much work they hold. */
+export interface Evaluation extends Plan {
+  readonly tiles?: (parts: number) => Box[];
+  readonly work?: number;
+}
+
+/** Computes every element of a term, and describes the passes that do it. */
+export function evaluate(term: Term, target: Target, plan: Evaluation): string[] {
+  if (area(term) === 0) return [];
+  if (isHazard(term, target)) return viaCopy(target, plan, (spare) => evaluate(term, spare, plan));
+  const { storage: out, box } = target;
+  const [top, left] = [int(box.top), int(box.left)];
+  const story = runPass(
+    {
+      ...uses('evaluate', [term], [top, left], term.steps.length === 0 ? 'copy' : undefined),
+      out,
+      writes: (tile) => inside(box, tile),
+      build: (k) => k.write(out, k.add(k.row, k.param(top)), k.add(k.col, k.param(left)), term.at(k, k.row, k.col)),
+    },
+    plan,
+    (weight) => {
+      const parts = partsFor(out.rt, plan, plan.work ?? area(term), weight);
+      return plan.tiles?.(parts) ?? tilesOf(term, parts, plan.distribution);
+    },
+  );
+  return [story];
+}

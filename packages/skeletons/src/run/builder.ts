@@ -1,0 +1,130 @@
+import { fieldsOf, Graph, type Kernel, type Node, nodeTypeOf, type Store, type StoredType } from '@orrery/compiler';
+import type { Box } from '../data/box.js';
+import type { Storage } from '../data/storage.js';
+
+/** A number that a kernel is given at run time, so that a new value needs no new code. */
+export interface Param {
+  readonly type: 'i32' | 'f64';
+  readonly value: number;
+}
+
+export const int = (value: number): Param => ({ type: 'i32', value });
+export const double = (value: number): Param => ({ type: 'f64', value });
+
+/** Where a scalar's value comes from: a parameter, or a side of the task's tile or of its piece of a storage. */
+export type ScalarSource = { readonly param: number } | { readonly slot?: number; readonly side: keyof Box };
+
+export interface BufferSource {
+  /** The storage's place in the builder's list. */
+  readonly slot: number;
+  readonly handle: number;
+  readonly type: StoredType;
+  reads: boolean;
+  writes: boolean;
+}
+
+/** Builds one kernel. It names storages and parameters by their place in a list, so that others can stand in later. */
+export class Builder {
+  readonly g = new Graph();
+  readonly buffers: BufferSource[] = [];
+  readonly scalars: ScalarSource[] = [{ side: 'rows' }, { side: 'cols' }];
+  readonly effects: Node[] = [];
+  /** The position of the item, in the whole grid and not just the task's tile. */
+  readonly row: Node;
+  readonly col: Node;
+  unroll?: number;
+  readonly #stores: Store[] = [];
+  #interior: Kernel['interior'];
+
+  /** If `only` is given, writes to other handles are left out. */
+  constructor(
+    private readonly storages: readonly Storage[],
+    private readonly params: readonly Param[],
+    private readonly only?: readonly number[],
+  ) {
+    this.row = this.add(this.g.leaf('row'), this.#scalar({ side: 'top' }));
+    this.col = this.add(this.g.leaf('col'), this.#scalar({ side: 'left' }));
+  }
+
+  get kernel(): Kernel {
+    return {
+      graph: this.g,
+      buffers: this.buffers.map(({ type }) => type),
+      scalars: this.scalars.map((source) => this.#typeOf(source)),
+      stores: this.#stores,
+      effects: this.effects,
+      interior: this.#interior,
+      unroll: this.unroll,
+    };
+  }
+
+  param(param: Param): Node {
+    return this.#scalar({ param: this.params.indexOf(param) });
+  }
+
+  add(a: Node, b: Node | number): Node {
+    return this.g.op('add', a, typeof b === 'number' ? this.g.int(b) : b);
+  }
+
+  /** `index`, brought into the range from 0 up to `length`. */
+  clamp(index: Node, length: Node): Node {
+    return this.g.op('max', this.g.op('min', index, this.add(length, -1)), this.g.int(0));
+  }
+
+  /** `index` modulo `length`, never negative. */
+  cycle(index: Node, length: Node): Node {
+    const { g } = this;
+    const rest = g.op('sub', index, g.op('mul', g.op('div', index, length), length));
+    return g.op('select', g.op('lt', rest, g.int(0)), this.add(rest, length), rest);
+  }
+
+  select(condition: Node, a: readonly Node[], b: readonly Node[]): Node[] {
+    return a.map((node, i) => this.g.op('select', condition, node, b[i]));
+  }
+
+  /** Sets the kernel's interior, in the coordinates of the whole grid. */
+  interior(top: Node, bottom: Node, left: Node, right: Node): void {
+    const from = (side: keyof Box, node: Node) => this.g.op('sub', node, this.#scalar({ side }));
+    this.#interior = [from('top', top), from('top', bottom), from('left', left), from('left', right)];
+  }
+
+  read(storage: Storage, row: Node, col: Node): Node[] {
+    return fieldsOf(storage.shape.type).map((type, field) => {
+      const { buffer, index } = this.#locate(storage, field, row, col, 'reads');
+      return this.g.load(buffer, nodeTypeOf(type), index);
+    });
+  }
+
+  write(storage: Storage, row: Node, col: Node, fields: readonly Node[], stores = this.#stores): void {
+    fields.forEach((value, field) => {
+      if (this.only && storage.width === 1 && !this.only.includes(field)) return;
+      stores.push({ ...this.#locate(storage, field, row, col, 'writes'), value });
+    });
+  }
+
+  #locate(storage: Storage, field: number, row: Node, col: Node, use: 'reads' | 'writes') {
+    const { g } = this;
+    const { width, shape } = storage;
+    const [slot, handle] = [this.storages.indexOf(storage), width > 1 ? 0 : field];
+    let buffer = this.buffers.findIndex((known) => known.slot === slot && known.handle === handle);
+    if (buffer < 0) {
+      buffer = this.buffers.push({ slot, handle, type: fieldsOf(shape.type)[field], reads: false, writes: false }) - 1;
+    }
+    this.buffers[buffer][use] = true;
+    const within = (side: keyof Box, node: Node) => this.add(node, g.op('sub', g.int(0), this.#scalar({ slot, side })));
+    const along = this.add(g.op('mul', within('left', col), g.int(width)), width > 1 ? field : 0);
+    if (shape.rank === 1) return { buffer, index: along };
+    return { buffer, index: this.add(g.op('mul', within('top', row), g.leaf('stride', buffer)), along) };
+  }
+
+  #scalar(source: ScalarSource): Node {
+    const name = JSON.stringify(source);
+    let index = this.scalars.findIndex((known) => JSON.stringify(known) === name);
+    if (index < 0) index = this.scalars.push(source) - 1;
+    return this.g.leaf('scalar', index, this.#typeOf(source));
+  }
+
+  #typeOf(source: ScalarSource): Param['type'] {
+    return 'param' in source ? this.params[source.param].type : 'i32';
+  }
+}

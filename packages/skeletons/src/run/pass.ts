@@ -1,0 +1,122 @@
+import { type Kernel, obstacles, weightOf } from '@orrery/compiler';
+import { OrreryError } from '@orrery/core/errors';
+import type { Codelet } from '@orrery/runtime';
+import { around, type Box } from '../data/box.js';
+import type { Storage } from '../data/storage.js';
+import type { Uses } from '../terms/term.js';
+import type { Placement } from '../types.js';
+import { type BufferSource, Builder, type Param, type ScalarSource } from './builder.js';
+import { codeletOf } from './codelet.js';
+import { Memo } from './memo.js';
+
+/** One kernel over a grid of items. The regions of its inputs are functions of a tile of that grid. */
+export interface Pass extends Uses {
+  readonly out: Storage;
+  /** The box of `out` that a tile fills. */
+  writes(tile: Box): Box;
+  build(k: Builder): void;
+}
+
+/** What is known of a kernel once it has been built. */
+export interface Traits {
+  /** Why it is not WebAssembly, and why it is not WGSL. */
+  readonly wasm?: string;
+  readonly wgsl?: string;
+  readonly weight: number;
+}
+
+interface Program {
+  readonly codelet: Codelet;
+  readonly buffers: readonly BufferSource[];
+  readonly scalars: readonly ScalarSource[];
+}
+
+/** Every WebGPU device lets a shader bind this many buffers. */
+const MAX_BINDINGS = 8;
+const compiled = new Memo<{ traits: Traits; programs: Program[] }>();
+
+/** The distinct storages and parameters, and a key that also tells which of them are the same. */
+export function slotsOf(uses: Uses, ...more: Storage[]): { storages: Storage[]; params: Param[]; key: string } {
+  const listed = [...uses.inputs.map(({ storage }) => storage), ...more];
+  const [storages, params] = [[...new Set(listed)], [...new Set(uses.params)]];
+  const sharing = [listed.map((each) => storages.indexOf(each)), uses.params.map((each) => params.indexOf(each))];
+  return { storages, params, key: `${uses.key}|${storages.map(({ key }) => key).join()}|${sharing.join('|')}` };
+}
+
+export const traitsOf = (kernel: Kernel): Traits => ({ ...obstacles(kernel), weight: weightOf(kernel) });
+
+function compile(pass: Pass, storages: readonly Storage[], params: readonly Param[]) {
+  const build = (only?: number[]) => {
+    const builder = new Builder(storages, params, only);
+    pass.build(builder);
+    return builder;
+  };
+  let builders = [build()];
+  const [{ buffers }] = builders;
+  const traits = traitsOf(builders[0].kernel);
+  const room = MAX_BINDINGS - buffers.filter(({ reads }) => reads).length;
+  // Wide tuples are written a few fields at a time, unless that would overwrite what the later ones read.
+  if (!traits.wgsl && buffers.length > MAX_BINDINGS && !buffers.some(({ reads, writes }) => reads && writes)) {
+    const [fields, step] = [[...pass.out.handles.keys()], Math.max(room, 1)];
+    builders = fields.filter((field) => field % step === 0).map((field) => build(fields.slice(field, field + step)));
+  }
+  const ranks = storages.map(({ shape }) => shape.rank);
+  const programs = builders.map((k) => ({
+    codelet: codeletOf(pass.steps.join('+'), k, ranks),
+    buffers: k.buffers,
+    scalars: k.scalars,
+  }));
+  return { traits, programs };
+}
+
+/** Refuses, with the reason, to force onto the GPU what cannot run there. */
+export function checkRunnable({ steps }: Uses, { wgsl }: Traits, { where }: Placement): void {
+  if (wgsl === undefined || where === undefined || [where].flat().some((kind) => kind !== 'webgpu')) return;
+  const message = `${steps.join(' + ')} cannot run on WebGPU, because ${wgsl}. Leave out "where" to run it on the CPU.`;
+  throw new OrreryError('ERR_ORRERY_NO_WORKER', message);
+}
+
+/** How a pass runs, in a line. */
+export function describePass({ steps }: Uses, { wasm, wgsl }: Traits): string {
+  const head = `${steps.join(' + ')}${steps.length > 1 ? ', fused in one pass' : ''}`;
+  if (wasm !== undefined) return `${head}: plain JavaScript on the CPU only, because ${wasm}.`;
+  if (wgsl !== undefined) return `${head}: WebAssembly SIMD on the CPU only, because ${wgsl}.`;
+  return `${head}: WebAssembly SIMD on the CPU, and WGSL on WebGPU.`;
+}
+
+const bits = new DataView(new ArrayBuffer(8));
+
+/** Submits a task for each tile, which `tile` chooses from the kernel's weight, and describes the pass. */
+export function runPass(pass: Pass, placement: Placement, tile: (weight: number) => readonly Box[]): string {
+  const { out } = pass;
+  const { storages, params, key } = slotsOf(pass, out);
+  const { traits, programs } = compiled.get(key, () => compile(pass, storages, params));
+  checkRunnable(pass, traits, placement);
+  const options = placement.where === undefined ? undefined : { where: placement.where };
+  out.writers = tile(traits.weight).flatMap((box) => {
+    const boxes: Box[] = [];
+    for (const { storage, region } of pass.inputs) {
+      const [slot, needed] = [storages.indexOf(storage), region(box)];
+      boxes[slot] = boxes[slot] ? around(boxes[slot], needed) : needed;
+    }
+    boxes[storages.indexOf(out)] = pass.writes(box);
+    const pieces = storages.map((storage, slot) => storage.pieces(boxes[slot]));
+    return programs.map(({ codelet, buffers, scalars }) => {
+      const args: Record<string, number> = {};
+      const data = buffers.map(({ slot, handle }, i) => {
+        if (storages[slot].shape.rank === 2) args[`stride${i}`] = boxes[slot].cols * storages[slot].width;
+        return [`b${i}`, pieces[slot][handle]];
+      });
+      scalars.forEach((source, i) => {
+        if (!('param' in source))
+          return (args[`s${i}`] = (source.slot === undefined ? box : boxes[source.slot])[source.side]);
+        const { type, value } = params[source.param];
+        if (type === 'i32') return (args[`s${i}`] = value);
+        bits.setFloat64(0, value);
+        [args[`h${i}`], args[`s${i}`]] = [bits.getUint32(0), bits.getUint32(4)];
+      });
+      return out.rt.submit(codelet, Object.fromEntries(data), args, options);
+    });
+  });
+  return describePass(pass, traits);
+}

@@ -1,0 +1,133 @@
+import {
+  elementValue,
+  fieldsOf,
+  isSinglePrecision,
+  type Node,
+  nodeTypeOf,
+  type UserFunction,
+  type Value,
+} from '@orrery/compiler';
+import { OrreryError } from '@orrery/core/errors';
+import type { Size } from '../data/box.js';
+import { arityOf, commonType, typeName } from '../data/element-types.js';
+import { Builder } from '../run/builder.js';
+import { Memo } from '../run/memo.js';
+import { slotsOf, type Traits, traitsOf } from '../run/pass.js';
+import type { Type } from '../types.js';
+import { type Argument, type Given, sizeOf, type Term, uses, type Uses } from './term.js';
+
+/** A user's function with its uniforms. */
+export interface Lambda {
+  readonly step: string;
+  readonly fn: UserFunction;
+  readonly uniforms: Argument;
+}
+
+/** Builds something once for each key, in a kernel that is never run. */
+function rehearse<V>(memo: Memo<V>, needs: Uses, build: (k: Builder) => V): V {
+  const { storages, params, key } = slotsOf(needs);
+  return memo.get(key, () => build(new Builder(storages, params)));
+}
+
+const traits = new Memo<Traits>();
+
+/** What can be said of a term before it is run. */
+export function traitsOfTerm(term: Term): Traits {
+  return rehearse(traits, term, (k) => {
+    const stores = term.at(k, k.row, k.col).map((value) => ({ buffer: 0, index: k.col, value }));
+    const { kernel } = k;
+    return traitsOf({ ...kernel, stores, buffers: [...kernel.buffers, ...fieldsOf(term.type)] });
+  });
+}
+
+/** The length of the tuple that a function returns; 0 for a number; -1 if only running it can tell. */
+const arities = new Memo<number>();
+
+function arityOfResult(lambda: Lambda, needs: Uses, args: (k: Builder) => Value[], single: boolean): number {
+  return rehearse(arities, needs, (k) => {
+    const value = lambda.fn.compile(k.g, args(k), single);
+    if (typeof value === 'string') return -1;
+    if (value.kind === 'tuple' && value.items.length > 0) return value.items.length;
+    if (value.kind === 'number' && value.loose && value.node.op === 'const')
+      throw wrongResult(lambda, 'returns nothing');
+    if (value.kind === 'number' || value.kind === 'boolean') return 0;
+    throw wrongResult(lambda, 'returns neither a number nor an array of numbers');
+  });
+}
+
+const wrongResult = ({ step }: Lambda, problem: string) =>
+  new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', `The function of ${step} ${problem}.`);
+
+function checkArity(lambda: Lambda, arity: number, type: Type): void {
+  if (arity < 0 || arity === (arityOf(type) ?? 0)) return;
+  const returned = arity === 0 ? 'a number' : `a tuple of ${arity}`;
+  throw wrongResult(lambda, `returns ${returned}, but the elements of the result are ${typeName(type)}`);
+}
+
+/** Without a `type`, results are like the first operand if they have its structure, else of the operands' common type. */
+function resultType(arity: number, operands: readonly Type[]): Type {
+  const [first] = operands;
+  if (typeof first !== 'string' && (arity < 0 || arity === first.length)) return first;
+  const common = commonType(operands);
+  return arity > 0 ? Array.from({ length: arity }, () => common) : common;
+}
+
+/** The term whose elements are a function's results. `type` is their type, or the operands to infer it from. */
+export function applied(
+  lambda: Lambda,
+  size: Size,
+  given: readonly Argument[],
+  type: Type | { like: readonly Type[] },
+): Term {
+  const args = [...given, lambda.uniforms];
+  const declared = typeof type === 'object' && 'like' in type ? undefined : type;
+  const single = isSinglePrecision([...args.flatMap((arg) => arg.types), ...(declared ? [declared] : [])]);
+  const values = (k: Builder, row = k.row, col = k.col) => args.map((arg) => arg.value(k, single, row, col));
+  const needs = uses(`${single} ${JSON.stringify(lambda.fn.source)}`, args, [], lambda.step);
+  const arity = arityOfResult(lambda, needs, values, single);
+  const result = declared ?? resultType(arity, (type as { like: readonly Type[] }).like);
+  checkArity(lambda, arity, result);
+  return {
+    ...needs,
+    ...sizeOf(size),
+    key: `${typeName(result)} ${needs.key}`,
+    type: result,
+    at: (k, row, col) => lambda.fn.apply(k.g, values(k, row, col), single, result),
+  };
+}
+
+/** An associative operator on the elements of one type. */
+export interface Combiner extends Uses {
+  readonly type: Type;
+  combine(k: Builder, a: readonly Node[] | Given, b: readonly Node[]): Node[];
+}
+
+/** With `reversed`, the operands are swapped, for folding from the right. */
+export function combinerOf(lambda: Lambda, type: Type, reversed = false): Combiner {
+  const single = isSinglePrecision([type, ...lambda.uniforms.types]);
+  const needs = uses(
+    `${typeName(type)} ${reversed} ${JSON.stringify(lambda.fn.source)}`,
+    [lambda.uniforms],
+    [],
+    lambda.step,
+  );
+  const values = (k: Builder, a: readonly Node[] | Given, b: readonly Node[]) => {
+    const operands = [a, b].map((side) => ('key' in side ? side.value(k) : elementValue(k.g, type, side, single)));
+    return [...(reversed ? operands.reverse() : operands), lambda.uniforms.value(k, single, k.row, k.col)];
+  };
+  const sample = (k: Builder) => values(k, unknownElement(k, type, 0), unknownElement(k, type, 1));
+  checkArity(lambda, arityOfResult(lambda, needs, sample, single), type);
+  return { ...needs, type, combine: (k, a, b) => lambda.fn.apply(k.g, values(k, a, b), single, type) };
+}
+
+/** An element of which nothing is known, for asking questions of an operator. It is never computed. */
+function unknownElement({ g }: Builder, type: Type, which: number): Node[] {
+  return fieldsOf(type).map((field, i) => g.load(-1 - which, nodeTypeOf(field), g.op('add', g.leaf('col'), g.int(i))));
+}
+
+/** Whether swapping an operator's operands provably changes nothing. */
+export function isCommutative(k: Builder, op: Combiner): boolean {
+  const [a, b] = [unknownElement(k, op.type, 0), unknownElement(k, op.type, 1)];
+  const swapped = op.combine(k, b, a);
+  return op.combine(k, a, b).every((node, i) => node === swapped[i]);
+}
