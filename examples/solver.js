@@ -1,0 +1,18 @@
+// Solves a symmetric positive definite system by tiled Cholesky: node examples/solver.js [FILE.mtx]
+import assert from 'node:assert/strict';
+import { createRuntime } from 'orrery';
+import { randomSpd, solve } from 'orrery/linalg';
+import { readMatrixMarket } from 'orrery/partition';
+
+const [file] = process.argv.slice(2);
+const rt = await createRuntime({ scheduler: 'heft' });
+const matrix = file ? await readMatrixMarket(file) : randomSpd(rt, 2000);
+const b = new Float64Array(matrix.rows).fill(1);
+
+const { residual, precision, iterations, flops, factorMs } = await solve(rt, matrix, b);
+
+console.log(`Order ${matrix.rows}, factored in ${precision} at ${(flops / factorMs / 1e6).toFixed(1)} GFlop/s`);
+console.log(`Backward error ${residual.toExponential(1)} after ${iterations} solves`);
+for (const { id, kind, tasks } of rt.stats().workers) console.log(`Worker ${id} (${kind}) ran ${tasks} tasks`);
+assert(residual < 1e-14);
+await rt.close();
