@@ -1,13 +1,36 @@
-import type { Engine } from '@orrery/core';
+import { type Engine, invalid, type WorkerInfo } from '@orrery/core';
+import type { AdapterReport, OpenedDevices } from '@orrery/webgpu';
 import type { Settings } from './options.js';
 
 /** What was found of WebGPU: `rt.webgpu`. */
 export interface WebGpuReport {
+  /** Every adapter that was found, used or not. */
+  readonly adapters: readonly AdapterReport[];
   /** Why there is no device, if there is none. */
   readonly reason?: string;
+  /** Destroys a worker's device, to test how a program copes with its loss. The runtime then reopens it. */
+  destroyDevice(worker: WorkerInfo | number): void;
 }
 
-/** Opens the devices, adds their workers and driver to the engine, and sets `engine.absences.webgpu` if there are none. */
-export async function openGpus(_engine: Engine, _settings: Settings): Promise<WebGpuReport> {
-  return {};
+function reportOf({ adapters, reason, devices }: OpenedDevices): WebGpuReport {
+  const destroyDevice: WebGpuReport['destroyDevice'] = (worker) => {
+    const device = devices.get(typeof worker === 'number' ? worker : worker?.id);
+    if (device === undefined) throw invalid('The argument of destroyDevice()', 'a WebGPU worker or its id', worker);
+    device.destroy();
+  };
+  // Not enumerable, so that the report prints and clones as plain data.
+  const report = Object.defineProperty({ adapters }, 'destroyDevice', { value: destroyDevice });
+  return Object.assign(report as WebGpuReport, reason === undefined ? {} : { reason });
+}
+
+/** Opens the devices, adds their workers and drivers to the engine, and sets `engine.absences.webgpu` if there are none. */
+export async function openGpus(engine: Engine, settings: Settings): Promise<WebGpuReport> {
+  let opened: OpenedDevices = { adapters: [], reason: 'the runtime was created with gpus: 0', devices: new Map() };
+  if (settings.gpus !== 0) {
+    const { openDevices } = await import('@orrery/webgpu');
+    const dawnFlags = process.env.ORRERY_DAWN_FLAGS?.split(/\s+/).filter(Boolean) ?? [];
+    opened = await openDevices(engine, { dawnFlags, ...settings });
+  }
+  engine.absences.webgpu = opened.reason;
+  return reportOf(opened);
 }

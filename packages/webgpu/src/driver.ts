@@ -1,0 +1,226 @@
+import { totalmem } from 'node:os';
+import {
+  type Box,
+  type Device,
+  type Driver,
+  type Engine,
+  type Lane,
+  type Memory,
+  OrreryError,
+  type Replica,
+  State,
+  type TaskNode,
+  volume,
+  type Worker,
+} from '@orrery/core';
+import { CommandWriter } from './command-writer.js';
+import { DeviceThread } from './device-thread.js';
+import { Jobs } from './jobs.js';
+import { Program } from './program.js';
+import { type Adapter, type LinkSample, LOOK_AHEAD_US, Op, type Opened, type Reply } from './protocol.js';
+
+export interface DeviceOptions {
+  readonly index: number;
+  readonly adapter: Adapter;
+  readonly opened: Opened;
+  readonly flags: readonly string[];
+  readonly maxBytes: number | undefined;
+}
+
+/** Transfers from this size up are timed alone, which is how the link's bandwidth is learnt. */
+const LARGE_BYTES = 2 ** 18;
+/** A task that has been running at this many losses is taken to cause them. */
+const MAX_LOSSES = 3;
+const FORCED_CLOSE_MS = 1000;
+
+function seed(link: Memory['uplink'], { smallUs, largeUs, bytes }: LinkSample): void {
+  link.latencyUs = smallUs;
+  link.bytesPerUs = bytes / Math.max(largeUs - smallUs, largeUs / 2, 1);
+}
+
+/** WebGPU does not tell how much memory a device has. The largest buffer that it allows is the only hint. */
+const defaultBudget = (bindingBytes: number) =>
+  Math.floor(Math.min(Math.max(bindingBytes, 2 ** 30), 2 ** 32, totalmem() / 2));
+
+/** One WebGPU device: its memory, its lane, and the thread behind both. */
+export class GpuDriver implements Driver, Lane, Device {
+  readonly domain = this;
+  readonly worker: Worker;
+  readonly #memory: Memory;
+  readonly #jobs: Jobs;
+  readonly #losses = new WeakMap<TaskNode, { count: number; cause: OrreryError }>();
+  #writer = new CommandWriter();
+  #thread: DeviceThread;
+  #reopening = false;
+  #ticket = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    thread: DeviceThread,
+    private readonly options: DeviceOptions,
+  ) {
+    const { index, adapter, opened, maxBytes } = options;
+    const { bindingBytes } = opened.limits;
+    const name = `webgpu ${index} (${adapter.name})`;
+    const budget = maxBytes ?? defaultBudget(bindingBytes);
+    const memory = (this.#memory = engine.addMemory({ name, device: this, budget, maxReplicaBytes: bindingBytes }));
+    seed(memory.uplink, opened.uplink);
+    seed(memory.downlink, opened.downlink);
+    this.#jobs = new Jobs(engine);
+    this.#thread = this.#adopt(thread);
+    this.worker = engine.addWorker({
+      kind: 'webgpu',
+      name,
+      deviceKey: `webgpu ${adapter.name}, ${adapter.backend}, ${opened.driver}`,
+      memory,
+      lane: this,
+      software: adapter.software,
+      speed: adapter.software ? 0.02 : 10,
+      depth: 2,
+      lookAheadUs: LOOK_AHEAD_US,
+    });
+    engine.host.onDrop.push((buffer) => {
+      this.#writer.unshare(buffer);
+      engine.dispatcher.wake();
+    });
+    engine.drivers.push(this);
+  }
+
+  hasRoom(): boolean {
+    return true;
+  }
+
+  refuses(task: TaskNode): string | undefined {
+    return Program.of(task.kernel.codelet).refusal(task, this.options.opened.limits);
+  }
+
+  start(task: TaskNode): void {
+    const losses = this.worker.restarts > 0 ? this.#losses.get(task) : undefined;
+    if (losses !== undefined && losses.count >= MAX_LOSSES) {
+      const message = `${task.label} was running each of the ${losses.count} times that its device was lost. Split it into shorter or smaller tasks.`;
+      throw new OrreryError('ERR_ORRERY_DEVICE_LOST', message, { cause: losses.cause });
+    }
+    const program = Program.of(task.kernel.codelet);
+    const chosen = program.choose(task, this.options.opened.limits);
+    if (chosen === undefined)
+      throw new OrreryError('ERR_ORRERY_NO_WORKER', `no device can run ${task.label}: ${this.refuses(task)}.`);
+    task.implementation = chosen.implementation;
+    task.ticket = this.#ticket = (this.#ticket % 2 ** 30) + 1;
+    const alone = task.estimate >= LOOK_AHEAD_US || (task.extra !== null && task.extra.timeout > 0);
+    this.#writer.run(alone ? Infinity : task.estimate, task.ticket, program.shader(task.implementation), chosen.groups);
+    program.encode(task, this.#writer.numbers, (index) => this.#memory.replicaOf(task.regions[index])!.id);
+    this.#jobs.add(task);
+  }
+
+  runningSince(task: TaskNode): number {
+    return this.#thread.running === task.ticket ? this.#thread.runningSince : NaN;
+  }
+
+  allocate(replica: Replica): void {
+    this.#writer.allocate(replica);
+  }
+
+  free(replica: Replica): void {
+    this.#writer.free(replica);
+  }
+
+  upload(replica: Replica, box: Box): void {
+    this.#writer.transfer(Op.Upload, this.#expect(this.engine.memories[0], this.#memory, box), replica, box);
+  }
+
+  download(replica: Replica, box: Box, done: () => void): void {
+    this.#writer.transfer(Op.Download, this.#expect(this.#memory, this.engine.memories[0], box, done), replica, box);
+  }
+
+  copy(from: Replica, to: Replica, box: Box): void {
+    this.#writer.copy(this.#expect(this.#memory, this.#memory, box), from, to, box);
+  }
+
+  poll(): void {
+    this.#thread.poll();
+  }
+
+  flush(): void {
+    const commands = this.#writer.take();
+    if (commands !== undefined) this.#thread.send({ type: 'commands', ...commands });
+  }
+
+  /** Destroys the device as a crash of its driver would. */
+  destroy(): void {
+    this.#thread.send({ type: 'destroy' });
+  }
+
+  async close(force: boolean): Promise<void> {
+    const thread = this.#thread;
+    thread.stop();
+    thread.keepProcessAlive(true);
+    // A shader cannot be stopped. The thread then ends by itself, later.
+    let timer: NodeJS.Timeout | undefined;
+    const impatient = new Promise((resolve) => force && (timer = setTimeout(resolve, FORCED_CLOSE_MS)));
+    await Promise.race([thread.exited, impatient]);
+    clearTimeout(timer);
+    thread.keepProcessAlive(false);
+  }
+
+  /** Notes a transfer, and gives its cost. */
+  #expect(from: Memory, to: Memory, box: Box, done?: () => void): number {
+    const bytes = 4 * volume(box);
+    // Most of a link's latency is the submission, which is shared, so what counts here is about a dispatch's cost.
+    const estimate = 20 + bytes / 2000;
+    this.#jobs.add({ from, to, bytes, estimate, done });
+    return bytes >= LARGE_BYTES ? Infinity : estimate;
+  }
+
+  #adopt(thread: DeviceThread): DeviceThread {
+    thread.keepProcessAlive(false);
+    thread.onReply = (reply, polled) => {
+      this.#hear(reply);
+      if (!polled) this.engine.turn();
+    };
+    return thread;
+  }
+
+  #hear(reply: Reply): void {
+    if (reply.type === 'done') this.#jobs.done(reply.jobs, reply.start, reply.end);
+    else if (reply.type === 'rejected') this.#jobs.rejected(reply.problem);
+    else if (reply.type === 'opened') this.#reopening = false;
+    else if (reply.type === 'lost') this.#lose(reply.problem, reply.outOfMemory);
+  }
+
+  #lose(problem: string, outOfMemory: boolean): void {
+    const { engine, worker, options } = this;
+    const memory = this.#memory;
+    const gone = this.#reopening;
+    const what = gone ? 'could not be reopened' : 'was lost';
+    const advice = outOfMemory ? 'Set maxGpuBytes lower.' : 'Compute again the values that only it held.';
+    const error = new OrreryError('ERR_ORRERY_DEVICE_LOST', `${memory.name} ${what} (${problem}). ${advice}`);
+    if (!gone) this.#blame(error);
+    if (outOfMemory) memory.budget = Math.floor(0.75 * Math.max(Math.min(memory.budget, memory.usedBytes), 2 ** 24));
+    this.#thread.stop();
+    this.#jobs.clear();
+    this.#writer = new CommandWriter();
+    // Tasks that wait for data here may no longer fit.
+    engine.returned(engine.dispatcher.staged.filter((task) => task.state === State.Staged && task.worker === worker));
+    engine.lostWorkers ||= outOfMemory;
+    engine.memoryLost(memory, error);
+    if (gone) {
+      engine.absences.webgpu = `${memory.name} ${what}: ${problem}`;
+      // With no room, no prefetch can wait on it.
+      memory.budget = 0;
+      engine.removeWorker(worker);
+      return engine.warn(error);
+    }
+    this.#reopening = true;
+    this.#thread = this.#adopt(new DeviceThread(options.flags));
+    this.#thread.send({ type: 'open', adapter: options.adapter, budget: memory.budget });
+    engine.restarted(worker, error);
+  }
+
+  /** Counts a loss against the tasks that were running, or else the first in line. */
+  #blame(cause: OrreryError): void {
+    const { tasks } = this.#jobs;
+    const last = tasks.findIndex(({ ticket }) => ticket === this.#thread.running);
+    for (const task of tasks.slice(0, Math.max(last, 0) + 1))
+      this.#losses.set(task, { count: (this.#losses.get(task)?.count ?? 0) + 1, cause });
+  }
+}

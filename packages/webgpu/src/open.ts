@@ -1,0 +1,81 @@
+import { type Engine, OrreryError } from '@orrery/core';
+import { type AdapterReport, assign, whyUnusable } from './adapters.js';
+import { DeviceThread } from './device-thread.js';
+import { GpuDriver } from './driver.js';
+import { whyNoDawn } from './preflight.js';
+import type { Adapter, Reply } from './protocol.js';
+
+export interface GpuOptions {
+  /** How many devices are demanded, or undefined for one on each adapter. */
+  readonly gpus: number | undefined;
+  readonly softwareGpu: boolean;
+  readonly maxGpuBytes: number | undefined;
+  readonly dawnFlags: readonly string[];
+}
+
+export interface OpenedDevices {
+  readonly adapters: readonly AdapterReport[];
+  /** Why there is no device, if there is none. */
+  readonly reason?: string;
+  /** By worker id. */
+  readonly devices: ReadonlyMap<number, { destroy(): void }>;
+}
+
+const problemOf = (reply: Reply) => (reply.type === 'lost' ? reply.problem : `its thread replied "${reply.type}"`);
+
+function dismiss(thread: DeviceThread): void {
+  thread.stop();
+  thread.keepProcessAlive(false);
+}
+
+async function open(engine: Engine, options: GpuOptions): Promise<OpenedDevices> {
+  const { gpus, softwareGpu, maxGpuBytes, dawnFlags: flags } = options;
+  const devices = new Map<number, GpuDriver>();
+  const obstacle = whyNoDawn(flags);
+  if (obstacle !== undefined) return { adapters: [], reason: obstacle, devices };
+
+  // The thread that lists the adapters goes on to serve the first device.
+  const first = new DeviceThread(flags);
+  const listing = await first.ask({ type: 'list' });
+  const found = listing.type === 'adapters' ? listing.adapters : [];
+  const problems = new Map(found.map((adapter) => [adapter, whyUnusable(adapter, found, softwareGpu)]));
+  const usable = found.filter((adapter) => problems.get(adapter) === undefined);
+  const chosen = assign(usable, gpus);
+  if (chosen.length === 0) dismiss(first);
+  const threads = chosen.map((_, i) => (i === 0 ? first : new DeviceThread(flags)));
+  const replies = await Promise.all(
+    threads.map((thread, i) => thread.ask({ type: 'open', adapter: chosen[i], budget: maxGpuBytes ?? Infinity })),
+  );
+  const workers = new Map<Adapter, number[]>(found.map((adapter) => [adapter, []]));
+  replies.forEach((opened, i) => {
+    const adapter = chosen[i];
+    if (opened.type !== 'opened') {
+      dismiss(threads[i]);
+      return problems.set(adapter, `it did not open: ${problemOf(opened)}`);
+    }
+    const index = devices.size;
+    const driver = new GpuDriver(engine, threads[i], { index, adapter, opened, flags, maxBytes: maxGpuBytes });
+    devices.set(driver.worker.id, driver);
+    workers.get(adapter)!.push(driver.worker.id);
+  });
+
+  const adapters = found.map((adapter): AdapterReport => {
+    const report = { ...adapter, workers: workers.get(adapter)! };
+    return report.workers.length > 0 ? report : { ...report, unused: problems.get(adapter) ?? `gpus is ${gpus}` };
+  });
+  if (devices.size >= (gpus ?? 1)) return { adapters, devices };
+  const reasons = [...problems].filter(([, problem]) => problem).map(([{ name }, problem]) => `${name}: ${problem}`);
+  const none = listing.type === 'adapters' ? 'Dawn found no adapter' : problemOf(listing);
+  return { adapters, reason: reasons.join('; ') || none, devices };
+}
+
+/** Finds the adapters, opens devices on them, and adds each to the engine. */
+export async function openDevices(engine: Engine, options: GpuOptions): Promise<OpenedDevices> {
+  const result = await open(engine, options);
+  const { gpus = 0 } = options;
+  if (result.devices.size >= gpus) return result;
+  throw new OrreryError(
+    'ERR_ORRERY_NO_GPU',
+    `gpus (or ORRERY_NGPU) demands ${gpus}, but ${result.devices.size} opened (${result.reason}). Leave it out to use what there is.`,
+  );
+}

@@ -1,0 +1,93 @@
+import { setImmediate } from 'node:timers/promises';
+import { messageOf } from '@orrery/core/errors';
+import type { Adapter, Opened } from '../protocol.js';
+
+/** Some software adapters do not call themselves fallbacks. */
+const softwareNames = /swiftshader|llvmpipe|lavapipe|softpipe|basic render|software/i;
+const wantedFeatures: GPUFeatureName[] = ['shader-f16', 'subgroups'];
+const wantedLimits = [
+  'maxBufferSize',
+  'maxStorageBufferBindingSize',
+  'maxStorageBuffersPerShaderStage',
+  'maxUniformBufferBindingSize',
+  'maxComputeWorkgroupStorageSize',
+  'maxComputeInvocationsPerWorkgroup',
+  'maxComputeWorkgroupSizeX',
+  'maxComputeWorkgroupSizeY',
+  'maxComputeWorkgroupSizeZ',
+  'maxComputeWorkgroupsPerDimension',
+] as const;
+
+const levelOf = (compatibility: boolean) => ({ featureLevel: compatibility ? 'compatibility' : 'core' });
+
+/** The `webgpu` package: its adapters, and one device. */
+export class Dawn {
+  /** The process crashes if an instance is collected while what it made is in use. */
+  readonly #instances: GPU[] = [];
+  #device: GPUDevice | undefined;
+
+  constructor(private readonly flags: readonly string[]) {}
+
+  async list(): Promise<Adapter[]> {
+    // WebGPU has no call that lists adapters, but Dawn names them all when it is asked for one that does not exist.
+    const gpu = await this.#create('adapter=\n');
+    const wanted = this.flags.findLast((flag) => flag.startsWith('adapter='))?.slice(8) ?? '';
+    for (const compatibility of [false, true]) {
+      const refusal = await gpu.requestAdapter(levelOf(compatibility)).then(() => '', messageOf);
+      if (refusal !== '' && !refusal.includes('Available adapters:')) throw new Error(`Dawn says: ${refusal}`);
+      const adapters: Adapter[] = [];
+      for (const [, backend, name] of refusal.matchAll(/^ \* backend: '(.*?)', name: '(.*)'$/gm)) {
+        if (!name.includes(wanted)) continue;
+        const adapter = { name, backend, compatibility, software: softwareNames.test(name) };
+        adapter.software ||= (await this.#request(adapter))?.info.isFallbackAdapter === true;
+        adapters.push(adapter);
+      }
+      if (adapters.length > 0) return adapters;
+    }
+    return [];
+  }
+
+  async open(wanted: Adapter): Promise<{ device: GPUDevice } & Pick<Opened, 'limits' | 'driver'>> {
+    const adapter = await this.#request(wanted);
+    if (adapter === null) throw new Error('its adapter has gone');
+    const device = (this.#device = await adapter.requestDevice({
+      requiredFeatures: wantedFeatures.filter((feature) => adapter.features.has(feature)),
+      requiredLimits: Object.fromEntries(wantedLimits.map((name) => [name, adapter.limits[name]])),
+    }));
+    const { limits } = device;
+    return {
+      device,
+      driver: adapter.info.description,
+      limits: {
+        bindingBytes: Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize),
+        bindings: limits.maxStorageBuffersPerShaderStage,
+        workgroups: limits.maxComputeWorkgroupsPerDimension,
+        uniformBytes: Math.min(limits.maxUniformBufferBindingSize, 65536),
+      },
+    };
+  }
+
+  /** The caller must have waited for every promise that it has from the device. */
+  async close(): Promise<void> {
+    this.#device?.destroy();
+    await this.#device?.lost;
+    // Dawn has one more poll queued after its last promise.
+    await setImmediate();
+    await setImmediate();
+  }
+
+  async #request({ name, backend, compatibility }: Adapter): Promise<GPUAdapter | null> {
+    const gpu = await this.#create(`backend=${backend}`, `adapter=${name}`);
+    return gpu.requestAdapter(levelOf(compatibility));
+  }
+
+  /** Of two flags with one name, the later counts. */
+  async #create(...flags: string[]): Promise<GPU> {
+    const { create, globals } = await import('webgpu').catch((error) => {
+      throw new Error(`the package "webgpu" did not load: ${messageOf(error)}`);
+    });
+    Object.assign(globalThis, globals);
+    this.#instances.push(create([...this.flags, ...flags]));
+    return this.#instances.at(-1)!;
+  }
+}

@@ -1,0 +1,65 @@
+import { workerData } from 'node:worker_threads';
+import { messageOf } from '@orrery/core/errors';
+import type { ThreadData } from '../device-thread.js';
+import { type Adapter, type Reply, type Request, Word } from '../protocol.js';
+import { Dawn } from './dawn.js';
+import type { Executor } from './executor.js';
+import { Pacer } from './pacer.js';
+
+const { port, words, flags } = workerData as ThreadData;
+const pacer = new Pacer(words);
+const dawn = new Dawn(flags);
+let executor: Executor | undefined;
+let lost = false;
+/** Requests are served one after another. */
+let waiting = 0;
+let serving = Promise.resolve();
+
+function reply(message: Reply): void {
+  if (lost) return;
+  lost = message.type === 'lost';
+  port.postMessage(message);
+  Atomics.add(words, Word.Replies, 1);
+}
+
+async function open(adapter: Adapter, budget: number): Promise<void> {
+  // A thread that only lists adapters never loads these.
+  const [{ Executor }, { probeLink }] = await Promise.all([import('./executor.js'), import('./probe.js')]);
+  const { device, ...facts } = await dawn.open(adapter);
+  const link = await probeLink(device);
+  executor = new Executor({ device, words, pacer, reply }, budget);
+  reply({ type: 'opened', ...facts, ...link });
+}
+
+async function stop(): Promise<void> {
+  await executor?.settle();
+  await dawn.close();
+  process.exit();
+}
+
+async function serve(request: Request): Promise<void> {
+  if (request.type === 'stop') return stop();
+  if (lost || Atomics.load(words, Word.Stop)) return;
+  if (request.type === 'list') reply({ type: 'adapters', adapters: await dawn.list() });
+  else if (request.type === 'open') await open(request.adapter, request.budget);
+  else if (request.type === 'commands') await executor!.execute(request);
+  else executor!.destroy();
+  // Commands that have arrived meanwhile join the batch.
+  if (waiting === 1 && !pacer.expecting) await executor?.flush();
+}
+
+port.on('message', (request: Request) => {
+  pacer.received();
+  waiting++;
+  serving = serving
+    .then(() => serve(request))
+    // Dawn throws a RangeError when it has no memory for a mapped buffer.
+    .catch((error) => reply({ type: 'lost', problem: messageOf(error), outOfMemory: error instanceof RangeError }))
+    .then(() => void waiting--);
+});
+
+// Also for a thread that dies of a fault, which an exiting process must not wait for.
+process.on('exit', () => {
+  Atomics.store(words, Word.Stopped, 1);
+  Atomics.notify(words, Word.Stopped);
+});
