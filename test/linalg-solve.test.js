@@ -92,7 +92,8 @@ describe.skipIf(!hasReferenceData)('the reference matrices', () => {
   });
 });
 
-const string = (n) => dense(n, (i, j) => (i === j ? 2 : Math.abs(i - j) === 1 ? -1 : 0));
+const stencil = (i, j) => (i === j ? 2 : Math.abs(i - j) === 1 ? -1 : 0);
+const string = (n) => dense(n, stencil);
 const hilbert = (n) => dense(n, (i, j) => 1 / (i + j + 1));
 
 test('every form of a matrix gives the closed-form solution, at any order and tile', async () => {
@@ -141,7 +142,7 @@ test.skipIf(!gpu)('the fall-back to f64 leaves the GPU, where updates were force
 test('rows and columns scaled far outside the range of f32 still factor in it', async () => {
   const n = 40;
   const scale = (i) => 10 ** (7 * (i - 20));
-  const a = dense(n, (i, j) => string(n).values[i * n + j] * scale(i) * scale(j));
+  const a = dense(n, (i, j) => stencil(i, j) * scale(i) * scale(j));
   const { x, precision } = await solve(
     rt,
     a,
@@ -169,8 +170,7 @@ describe.for([
   ['dense', (a) => a],
   ['sparse', sparse],
 ])('a %s matrix', ([, form]) => {
-  const changed = (row, col, value) =>
-    dense(60, (i, j) => (i === row && j === col ? value : string(60).values[i * 60 + j]));
+  const changed = (row, col, value) => dense(60, (i, j) => (i === row && j === col ? value : stencil(i, j)));
 
   test.for([
     ['NOT_SQUARE', '2 x 3', dense(2, () => 1, 3)],
