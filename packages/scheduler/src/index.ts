@@ -1,1 +1,19 @@
-export {};
+export { type Children, Component } from './component.js';
+export { bestImplementation } from './components/best-implementation.js';
+export { fifo, type FifoOptions } from './components/fifo.js';
+export { heft, type HeftOptions, mct } from './components/heft.js';
+export { heteroprio } from './components/heteroprio.js';
+export { random, type RandomOptions } from './components/random.js';
+export { workStealing } from './components/work-stealing.js';
+export {
+  type NamedPolicy,
+  policies,
+  type PolicyFactory,
+  type PolicyName,
+  policyNames,
+  type PolicyOption,
+} from './policies.js';
+export type { Prediction, ScheduledTask } from './task.js';
+export type { SchedulingContext } from './tree/context.js';
+export type { ContextOptions, Scheduler } from './tree/scheduling.js';
+export type { WorkerLeaf } from './worker-leaf.js';

@@ -1,3 +1,6 @@
+export { CodeletModel } from './codelet-model.js';
+export { Footprint } from './footprint.js';
 export { Link } from './link.js';
-export { CodeletModel, Footprint, Models } from './models.js';
-export type { ModelOption } from './options.js';
+export { Models, type ModelStore } from './models.js';
+export type { ModelOption, ModelSettings, ModelType } from './options.js';
+export { isSavedTiming, type SavedTiming } from './saved.js';

@@ -1,0 +1,73 @@
+import type { Worker } from '../dispatch/worker.js';
+import { State, type TaskNode } from '../tasks/task.js';
+
+/** A sample this many times above or below the estimate is an outlier. */
+const OUTLIER = 3;
+/** So many outliers in a row, on one side, are a real change. */
+const STREAK = 3;
+/** The estimate is a mean over about this many samples. */
+const MEMORY = 16;
+/** Below this, the clock's grain would make outliers of everything. */
+const FLOOR_US = 0.05;
+/** A device that loses is measured again once the winners have done this many times the work that it would waste. */
+const PATIENCE = 100;
+/** Until it has more samples than this lists, it is measured again after losing at most so many tasks. */
+const EARLY_RETRIES = [0, 2, 8, 512];
+
+/** How long one implementation takes on one device, for one footprint. */
+export class Timing {
+  /** NaN until there is a sample. */
+  us = NaN;
+  samples = 0;
+  /** Tasks that have gone elsewhere since the last sample. */
+  passes = 0;
+  /** Whether it has changed in this process. */
+  touched = false;
+  /** Outliers in a row: positive above the estimate, negative below. */
+  #streak = 0;
+  /** The task that was sent to get a sample. */
+  #trial: TaskNode | null = null;
+
+  add(measured: number): void {
+    const us = Math.max(measured, FLOOR_US);
+    const side = us > this.us * OUTLIER ? 1 : us * OUTLIER < this.us ? -1 : 0;
+    this.#streak = side * this.#streak > 0 ? this.#streak + side : side;
+    this.samples = Math.min(this.samples + 1, 1e6);
+    this.passes = 0;
+    this.touched = true;
+    this.#trial = null;
+    // Noise only ever adds time, so while samples are few a much lower one is the truer.
+    if (this.samples === 1 || Math.abs(this.#streak) >= STREAK || (side < 0 && this.samples <= EARLY_RETRIES.length)) {
+      this.us = us;
+      this.#streak = 0;
+      // An estimate that has just gone up rests on little, and must not shut its device out for long.
+      if (side > 0) this.samples = 2;
+    } else {
+      this.us += (Math.min(us, this.us * OUTLIER) - this.us) / (side === 0 ? Math.min(this.samples, MEMORY) : MEMORY);
+    }
+  }
+
+  /**
+   * Notes that a task would otherwise go elsewhere, and says whether it should come here to be measured. `slowdown` is
+   * the prediction here over the winner's, or NaN if there is none here. Only one such task is out at a time.
+   */
+  claim(task: TaskNode, worker: Worker, slowdown: number, calibrated: boolean): boolean {
+    const trial = this.#trial;
+    if (trial === task) return true;
+    if (trial !== null && isOnItsWay(trial, worker)) return false;
+    this.#trial = null;
+    if (calibrated && this.#streak >= 0) {
+      // An emulated device takes its time from the very cores that it competes with.
+      const early = worker.info.software || this.samples === 0 ? undefined : EARLY_RETRIES[this.samples];
+      this.touched = true;
+      if (++this.passes <= Math.min(early ?? Infinity, PATIENCE * (slowdown > 1 ? slowdown : 1))) return false;
+    }
+    this.#trial = task;
+    return true;
+  }
+}
+
+function isOnItsWay(task: TaskNode, worker: Worker): boolean {
+  if (task.state === State.Queued) return true;
+  return task.state !== State.Finished && task.state !== State.Waiting && task.worker?.device === worker.device;
+}

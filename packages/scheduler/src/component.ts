@@ -1,0 +1,254 @@
+import { invalid, OrreryError, type TaskNode } from '@orrery/core';
+import type { Prediction, ScheduledTask } from './task.js';
+import { builtIn, Wiring, wiring } from './tree/wiring.js';
+import type { WorkerLeaf } from './worker-leaf.js';
+
+/** What a component is built over. */
+export type Children = Component | readonly Component[];
+
+/**
+ * A node of a scheduling tree. Tasks are pushed down from the root, and workers pull up from the leaves. Every method
+ * has a sound default, so a subclass overrides only what it changes. All calls are synchronous, on the host thread.
+ */
+export class Component {
+  /** For the runtime's use. */
+  readonly [wiring] = new Wiring();
+  #parent: Component | null = null;
+  #children: readonly Component[] = [];
+  #workers: readonly WorkerLeaf[] | null = null;
+
+  static {
+    builtIn.add(this);
+  }
+
+  constructor(children: Children = []) {
+    const list: readonly Component[] = Array.isArray(children) ? [...children] : [children];
+    for (const child of list) this.#adopt(child);
+    this.#children = list;
+  }
+
+  get parent(): Component | null {
+    return this.#parent;
+  }
+
+  get children(): readonly Component[] {
+    return this.#children;
+  }
+
+  /** The workers below it. */
+  get workers(): readonly WorkerLeaf[] {
+    return (this.#workers ??= this.#children.flatMap((child) => child.workers));
+  }
+
+  /** Those of its workers that still belong to its context. */
+  get workersInContext(): readonly WorkerLeaf[] {
+    return this.workers.filter((worker) => worker.inContext);
+  }
+
+  /** Whether its workers are all the same device, so that a task is equally long on each. */
+  get homogeneous(): boolean {
+    return this.workers.every(({ device }, _, all) => device === all[0].device);
+  }
+
+  /** Whether its workers all compute in one memory. */
+  get sharesMemory(): boolean {
+    return this.workers.every(({ memory }, _, all) => memory === all[0].memory);
+  }
+
+  /** Whether each of its workers is stuck on a task that has run far past its prediction. Place tasks elsewhere. */
+  get overdue(): boolean {
+    const { workers } = this;
+    for (let i = 0; i < workers.length; i++) if (!workers[i].overdue) return false;
+    return true;
+  }
+
+  /** Whether it decides nothing about a pushed task, so that a queue above should keep tasks until they are pulled. */
+  get passive(): boolean {
+    return this.push === Component.prototype.push && this.#children.every((child) => child.passive);
+  }
+
+  /** Takes a task, or gives false to refuse it and calls `notifyRoom` later. By default, the least loaded child gets it. */
+  push(task: ScheduledTask): boolean {
+    const children = this.#children;
+    if (children.length === 1) return children[0].push(task);
+    return children
+      .filter((child) => child.canRun(task))
+      .map((child) => ({ child, load: child.overdue ? Number.MAX_VALUE : child.estimatedLoad() }))
+      .sort((a, b) => a.load - b.load)
+      .some(({ child }) => child.push(task));
+  }
+
+  /** Gives up a task that the worker can run, if it has one. By default it asks its parent. */
+  pull(worker: WorkerLeaf): ScheduledTask | undefined {
+    return this[wiring].upstream?.pull(worker);
+  }
+
+  /** Gives up a queued task for an idle worker that is not below it. By default it asks its children. */
+  steal(thief: WorkerLeaf): ScheduledTask | undefined {
+    const children = this.#children;
+    let task: ScheduledTask | undefined;
+    for (let i = 0; i < children.length && task === undefined; i++) task = children[i].steal(thief);
+    return task;
+  }
+
+  /** Tells the components and workers below that there is something to pull. It can be called from a timer. */
+  notifyAvailable(): void {
+    const wires = this[wiring];
+    if (wires.pulling) return void (wires.noticed = true);
+    const { workers } = this;
+    if (wires.listeners !== null) for (const listener of wires.listeners) listener.available();
+    if (workers.length === 1) workers[0].wake();
+    else wires.tree?.stir();
+  }
+
+  /** Tells its parent that it would now take a task that it refused. */
+  notifyRoom(): void {
+    (this.#parent ?? this[wiring].employer)?.room(this);
+  }
+
+  /** Hook: a component above has called `notifyAvailable`. */
+  available(): void {}
+
+  /** Hook: a child has called `notifyRoom`. By default the notice goes on upwards. */
+  room(_child: Component): void {
+    this.notifyRoom();
+  }
+
+  /** Hook: a task has been handed to a worker below, which runs it next or soon. */
+  beforeExecution(_task: ScheduledTask, _worker: WorkerLeaf): void {}
+
+  /** Hook: a task has left a worker below. If it was taken back unrun, it is pushed again. */
+  afterExecution(_task: ScheduledTask, _worker: WorkerLeaf): void {}
+
+  /** Hook: a task with a fixed worker below is ready, and goes past the tree. */
+  pinned(_task: ScheduledTask, _worker: WorkerLeaf): void {}
+
+  /** Hook: the tree has been put to work, or `workers` has changed since. */
+  workersChanged(): void {}
+
+  /**
+   * Hook, on the root: workers join or leave its context. Give true after fitting the tree to that. By default the tree
+   * is disposed of, a new one is built, and the tasks are pushed again.
+   */
+  resize(_added: readonly WorkerLeaf[], _removed: readonly WorkerLeaf[]): boolean {
+    return false;
+  }
+
+  /** Hook: the tree is no longer used. Stop any timers. */
+  dispose(): void {}
+
+  addChild(child: Component): void {
+    this.#adopt(child);
+    this.#children = [...this.#children, child];
+    this.#reshaped();
+  }
+
+  /** The tasks that are queued in the child are pushed again. */
+  removeChild(child: Component): void {
+    if (!this.#children.includes(child)) throw invalid('The argument of removeChild()', 'one of its children', child);
+    this.#children = this.#children.filter((other) => other !== child);
+    child.#parent = null;
+    this[wiring].tree?.evacuate(child);
+    this.#reshaped();
+  }
+
+  /** Whether a worker below can run a task. */
+  canRun(task: ScheduledTask): boolean {
+    const { workers } = this;
+    for (let i = 0; i < workers.length; i++) if (workers[i].canRun(task)) return true;
+    return false;
+  }
+
+  /** How many tasks it holds itself. Override it in a queue, so that `estimatedLoad` counts them. */
+  queued(): number {
+    return 0;
+  }
+
+  /** The tasks in and below it, over the summed relative speed of its workers. */
+  estimatedLoad(): number {
+    const count = (part: Component): number => part.#children.reduce((sum, child) => sum + count(child), part.queued());
+    return count(this) / this.workers.reduce((sum, { speed }) => sum + speed, 0);
+  }
+
+  /** The predicted microseconds from now until a task pushed here could start. */
+  estimatedEnd(): number {
+    const children = this.#children;
+    let end = Infinity;
+    for (let i = 0; i < children.length; i++) end = Math.min(end, children[i].estimatedEnd());
+    return end;
+  }
+
+  /** A task's mean microseconds on the workers that can run it: NaN if one has no prediction, Infinity if there is none. */
+  predictedLength(task: ScheduledTask): number {
+    const { workers } = this;
+    if (workers.length === 1) return workers[0].predictedLength(task);
+    return this.#mean(task, (worker) => worker.predictedLength(task));
+  }
+
+  /** `predictedLength`, with the reason where there is none. */
+  predict(task: ScheduledTask): Prediction {
+    const lengthUs = this.predictedLength(task);
+    if (lengthUs === Infinity) return { status: 'cannot-run' };
+    if (lengthUs >= 0) return { status: 'modelled', lengthUs };
+    return { status: (task as TaskNode).kernel.model.learns ? 'calibrating' : 'no-model' };
+  }
+
+  /** The mean microseconds to bring a task's inputs to a worker that can run it. */
+  transferTime(task: ScheduledTask): number {
+    return this.#mean(task, (worker) => worker.transferTime(task));
+  }
+
+  /** A task's mean joules on the workers that can run it: 0 without an energy model. */
+  predictedEnergy(task: ScheduledTask): number {
+    return this.#mean(task, (worker) => worker.predictedEnergy(task));
+  }
+
+  /** Starts to bring a task's inputs to its workers, if they share a memory. */
+  prefetch(task: ScheduledTask): void {
+    if (this.sharesMemory) this.workers.find((worker) => worker.canRun(task))?.prefetch(task);
+  }
+
+  /** Names it in errors and in the printed tree. */
+  describe(): string {
+    return this.constructor.name || 'an unnamed component';
+  }
+
+  /** The tree from here down, one component a line. */
+  toString(): string {
+    const branches = this.#children.map((child, i, { length }) => {
+      const [first, rest] = i === length - 1 ? ['└─ ', '   '] : ['├─ ', '│  '];
+      return first + String(child).replaceAll('\n', `\n${rest}`);
+    });
+    return [this.describe(), ...branches].join('\n');
+  }
+
+  #mean(task: ScheduledTask, measure: (worker: WorkerLeaf) => number): number {
+    let sum = 0;
+    let count = 0;
+    for (const worker of this.workers) {
+      if (!worker.canRun(task)) continue;
+      sum += measure(worker);
+      count++;
+    }
+    return count === 0 ? Infinity : sum / count;
+  }
+
+  #adopt(child: Component): void {
+    if (!(child instanceof Component)) throw invalid('A child of a component', 'a component or a worker', child);
+    if (child.#parent !== null || this.#isWithin(child)) {
+      const message = `${child.describe()} is in a tree already. Use each worker and component once, and make new components each time that the policy is called.`;
+      throw new OrreryError('ERR_ORRERY_SCHEDULER', message);
+    }
+    child.#parent = this;
+  }
+
+  #isWithin(other: Component): boolean {
+    return this === other || (this.#parent !== null && this.#parent.#isWithin(other));
+  }
+
+  #reshaped(): void {
+    this.#workers = null;
+    if (this.#parent !== null) this.#parent.#reshaped();
+    else this[wiring].tree?.rewire();
+  }
+}

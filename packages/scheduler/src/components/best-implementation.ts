@@ -1,0 +1,36 @@
+import type { TaskNode, Worker } from '@orrery/core';
+import { type Children, Component } from '../component.js';
+import { builtIn } from '../tree/wiring.js';
+
+/** The tree notes which leaves stand below one, and those choose as they pull: then the worker is known for sure. */
+export class BestImplementation extends Component {
+  static {
+    builtIn.add(this);
+  }
+
+  override describe(): string {
+    return 'bestImplementation';
+  }
+}
+
+export function chooseImplementation(task: TaskNode, worker: Worker): void {
+  const footprint = task.footprint!;
+  const count = worker.implementations(task);
+  let best = 0;
+  let bestUs = Infinity;
+  for (let i = 0; i < count; i++) {
+    const us = footprint.length(task, worker, i);
+    if (!(us < bestUs)) continue;
+    best = i;
+    bestUs = us;
+  }
+  task.implementation = best;
+  for (let i = 0; i < count; i++) {
+    if (i !== best && footprint.claim(task, worker, i, bestUs)) return void (task.implementation = i);
+  }
+}
+
+/** Gives each task that a worker below runs its fastest alternative, or one that needs measuring. */
+export function bestImplementation(children: Children): Component {
+  return new BestImplementation(children);
+}

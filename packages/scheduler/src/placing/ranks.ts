@@ -1,0 +1,146 @@
+import type { Engine, Memory, TaskNode, Worker } from '@orrery/core';
+import { GUESS_US } from '../queues/backlog.js';
+
+/** The most tasks that one question visits. Beyond them the graph counts as ending. */
+const HORIZON = 1 << 16;
+/** The visits that each submitted or ranked task pays for. */
+const ALLOWANCE = 3;
+
+/**
+ * Upward ranks over the graph submitted so far: a task's mean length, plus the longest path of mean handovers and
+ * lengths after it. Ranks are remembered for an epoch. A new one starts when the graph has grown and the visits of the
+ * last have been paid for, so the work for each task is bounded however the graph grows.
+ */
+export class Ranks {
+  epoch = 0;
+  /** A task's `tag` is `#base` plus the place of its rank here. */
+  #values = new Float64Array(64);
+  #count = 0;
+  #base = 0;
+  #debt = 0;
+  #seenId = 0;
+  #stale = false;
+  #workers: readonly Worker[] = [];
+  /** One worker of each device, and how many there are. */
+  #devices: { readonly worker: Worker; count: number }[] = [];
+  #memories: Memory[] = [];
+  readonly #path: TaskNode[] = [];
+  readonly #cursors: number[] = [];
+
+  constructor(private readonly engine: Engine) {}
+
+  /** Starts a new epoch if one is due. Ranks of different epochs cannot be compared. */
+  refresh(): void {
+    const { graph, workers } = this.engine;
+    if (workers !== this.#workers) this.#survey();
+    if (graph.nextId !== this.#seenId) {
+      this.#debt -= ALLOWANCE * (graph.nextId - this.#seenId);
+      this.#seenId = graph.nextId;
+      this.#stale = true;
+    }
+    if (this.#debt > 0 || !this.#stale) return;
+    if (this.#values.length > 4 * this.#count + 1024) this.#values = new Float64Array(2 * this.#count + 64);
+    this.#base += this.#count;
+    this.#count = this.#debt = 0;
+    this.#stale = false;
+    this.epoch++;
+  }
+
+  /** Adds to the work that must be paid for before the next epoch. */
+  charge(visits: number): void {
+    this.#debt += visits;
+  }
+
+  /** A task has entered a window. */
+  credit(): void {
+    this.#debt -= ALLOWANCE;
+  }
+
+  of(task: TaskNode): number {
+    if (task.next === null) return this.lengthOf(task);
+    if (!this.#knows(task)) this.#walk(task);
+    return this.#values[(task.tag as number) - this.#base];
+  }
+
+  #knows({ tag }: TaskNode): boolean {
+    return typeof tag === 'number' && tag >= this.#base;
+  }
+
+  /** Depth first, with a stack of its own as chains can be very long. */
+  #walk(start: TaskNode): void {
+    const path = this.#path;
+    const cursors = this.#cursors;
+    let budget = HORIZON;
+    path.push(start);
+    cursors.push(0);
+    while (path.length > 0) {
+      const task = path[path.length - 1];
+      const successor = successorAt(task, cursors[cursors.length - 1]++);
+      if (successor === undefined) {
+        this.#settle(task);
+        path.pop();
+        cursors.pop();
+      } else if (!this.#knows(successor)) {
+        if (--budget < 0) continue;
+        path.push(successor);
+        cursors.push(0);
+      }
+    }
+    this.#debt += HORIZON - budget + 1;
+    if (budget < 0) this.#stale = true;
+  }
+
+  #settle(task: TaskNode): void {
+    const { models } = this.engine;
+    let longest = 0;
+    for (let i = 0, successor; (successor = successorAt(task, i)) !== undefined; i++) {
+      const rank = this.#knows(successor) ? this.#values[(successor.tag as number) - this.#base] : 0;
+      longest = Math.max(longest, rank + models.handover(task, successor, this.#memories));
+    }
+    if (this.#count === this.#values.length) {
+      const larger = new Float64Array(2 * this.#count);
+      larger.set(this.#values);
+      this.#values = larger;
+    }
+    task.tag = this.#base + this.#count;
+    this.#values[this.#count++] = this.lengthOf(task) + longest;
+  }
+
+  /** The mean over the workers. */
+  lengthOf(task: TaskNode): number {
+    const { footprint } = task;
+    if (footprint === null) return 0;
+    const devices = this.#devices;
+    let sum = 0;
+    let workers = 0;
+    for (let i = 0; i < devices.length; i++) {
+      const { worker, count } = devices[i];
+      const us = task.kinds & worker.kindBit ? footprint.length(task, worker, 0) : NaN;
+      if (!(us >= 0)) continue;
+      sum += count * us;
+      workers += count;
+    }
+    if (workers > 0) return sum / workers;
+    this.#stale ||= task.kernel.model.learns;
+    return GUESS_US;
+  }
+
+  #survey(): void {
+    const workers = (this.#workers = this.engine.workers);
+    // An emulated device gets next to nothing, and its lengths would drown the others.
+    const real = workers.some(({ info }) => !info.software) ? workers.filter(({ info }) => !info.software) : workers;
+    const devices = new Map<number, { worker: Worker; count: number }>();
+    for (const worker of real) {
+      if (!devices.has(worker.device)) devices.set(worker.device, { worker, count: 0 });
+      devices.get(worker.device)!.count++;
+    }
+    this.#devices = [...devices.values()];
+    this.#memories = [...new Set(real.map(({ node }) => node))].filter(({ id }) => id !== 0).slice(0, 8);
+    this.#stale = true;
+  }
+}
+
+function successorAt({ next }: TaskNode, index: number): TaskNode | undefined {
+  if (Array.isArray(next)) return index < next.length ? next[index] : undefined;
+  return index === 0 && next !== null ? next : undefined;
+}

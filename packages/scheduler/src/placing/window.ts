@@ -1,0 +1,153 @@
+import { Flag, type Kernel, type TaskNode } from '@orrery/core';
+import { Heap } from '../queues/heap.js';
+import { Ring } from '../queues/ring.js';
+import type { Ranks } from './ranks.js';
+
+interface Entry {
+  readonly task: TaskNode;
+  readonly rank: number;
+}
+
+function goesBefore(a: TaskNode, aRank: number, b: TaskNode, bRank: number): boolean {
+  if (a.priority !== b.priority) return a.priority > b.priority;
+  return aRank !== bRank ? aRank > bRank : a.id < b.id;
+}
+
+const entryBefore = (a: Entry, b: Entry) => goesBefore(a.task, a.rank, b.task, b.rank);
+
+/** The waiting tasks of one codelet that the same workers can run, most urgent first. */
+export class Bucket {
+  size = 0;
+  /** The most urgent task, and its rank. */
+  head: TaskNode | undefined = undefined;
+  rank = 0;
+  /** For the owner's use: whether the head could not be placed. */
+  blocked = false;
+  /** Tasks that are all as urgent as each other need no sorting, and may be millions. */
+  readonly #alike = new Ring<TaskNode>();
+  readonly #sorted = new Heap(entryBefore);
+  #headIsSorted = false;
+
+  constructor(
+    readonly kernel: Kernel,
+    readonly key: number | string,
+    private readonly ranks: Ranks | null,
+  ) {}
+
+  /** A task that is among the least urgent. */
+  get tail(): TaskNode {
+    return this.#tailIsSorted() ? this.#sorted.items.at(-1)!.task : this.#alike.at(this.#alike.size - 1)!;
+  }
+
+  push(task: TaskNode): void {
+    const alike = this.#alike;
+    const like = alike.at(0) ?? task;
+    const plain =
+      this.ranks === null || (task.next === null && task.footprint === like.footprint && !this.kernel.model.hasCost);
+    this.size++;
+    if (plain && task.priority === like.priority && !(task.flags & Flag.Requeued)) {
+      alike.push(task);
+      if (alike.size > 1) return;
+    } else {
+      this.#sorted.push({ task, rank: this.ranks?.of(task) ?? 0 });
+    }
+    this.#findHead();
+  }
+
+  takeHead(): TaskNode {
+    const task = this.#headIsSorted ? this.#sorted.shift().task : this.#alike.shift();
+    this.size--;
+    this.#findHead();
+    return task;
+  }
+
+  takeTail(): TaskNode {
+    const task = this.#tailIsSorted() ? this.#sorted.items.pop()!.task : this.#alike.pop();
+    this.size--;
+    this.#findHead();
+    return task;
+  }
+
+  /** Sorts afresh, for a new epoch. */
+  rerank(): void {
+    const entries = this.#sorted.items.splice(0);
+    const alike = this.#alike;
+    for (let left = alike.size; left > 0; left--) {
+      const task = alike.shift();
+      if (task.next === null) alike.push(task);
+      else entries.push({ task, rank: 0 });
+    }
+    for (const { task } of entries) this.#sorted.push({ task, rank: this.ranks!.of(task) });
+    this.#findHead();
+  }
+
+  goesBefore(other: Bucket): boolean {
+    return goesBefore(this.head!, this.rank, other.head!, other.rank);
+  }
+
+  #tailIsSorted(): boolean {
+    const { items } = this.#sorted;
+    return (
+      this.#alike.size === 0 ||
+      (items.length > 0 && items[items.length - 1].task.priority < this.#alike.at(0)!.priority)
+    );
+  }
+
+  #findHead(): void {
+    const first = this.#alike.at(0);
+    const { top } = this.#sorted;
+    const rank = first === undefined || this.ranks === null ? 0 : this.ranks.lengthOf(first);
+    this.#headIsSorted = top !== undefined && (first === undefined || goesBefore(top.task, top.rank, first, rank));
+    this.head = this.#headIsSorted ? top!.task : first;
+    this.rank = this.#headIsSorted ? top!.rank : rank;
+  }
+}
+
+/** Ready tasks that have not been placed. Each codelet has buckets of its own, so that none holds up another. */
+export class Window {
+  size = 0;
+  /** None is empty. */
+  readonly buckets: Bucket[] = [];
+  #spare: Bucket | null = null;
+  #epoch = 0;
+
+  constructor(private readonly ranks: Ranks | null) {}
+
+  /** Brings the order up to date with the graph, if that is due. */
+  refresh(): void {
+    const { ranks } = this;
+    if (ranks === null) return;
+    ranks.refresh();
+    if (ranks.epoch === this.#epoch) return;
+    this.#epoch = ranks.epoch;
+    ranks.charge(this.size);
+    for (const bucket of this.buckets) bucket.rerank();
+  }
+
+  /** Tasks with the same `key` can run on the same workers. */
+  push(task: TaskNode, key: number | string): void {
+    const { buckets } = this;
+    let at = buckets.length - 1;
+    while (at >= 0 && (buckets[at].kernel !== task.kernel || buckets[at].key !== key)) at--;
+    if (at < 0) {
+      const spare = this.#spare;
+      const reusable = spare !== null && spare.kernel === task.kernel && spare.key === key;
+      at = buckets.push(reusable ? spare : new Bucket(task.kernel, key, this.ranks)) - 1;
+      this.#spare = null;
+    }
+    this.ranks?.credit();
+    buckets[at].push(task);
+    this.size++;
+  }
+
+  take(bucket: Bucket, tail = false): TaskNode {
+    const task = tail ? bucket.takeTail() : bucket.takeHead();
+    this.size--;
+    if (bucket.size === 0) {
+      const last = this.buckets.pop()!;
+      if (last !== bucket) this.buckets[this.buckets.indexOf(bucket)] = last;
+      this.#spare = bucket;
+    }
+    return task;
+  }
+}

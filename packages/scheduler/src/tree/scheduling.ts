@@ -1,0 +1,232 @@
+import { checkOptions, type Engine, invalid, OrreryError, type Policy, type TaskNode, type Worker } from '@orrery/core';
+import { Ranks } from '../placing/ranks.js';
+import { automaticPolicy, type PolicyOption, resolvePolicy } from '../policies.js';
+import { ReadyQueue } from '../queues/ready-queue.js';
+import { WorkerLeaf } from '../worker-leaf.js';
+import { contextOf, ContextState, disposedError, type SchedulingContext, type WorkerList } from './context.js';
+import { type Hook, Tree } from './tree.js';
+
+/** What `createContext` takes. */
+export interface ContextOptions {
+  /** Names it in errors and in the printed trees. */
+  readonly name?: string;
+  readonly workers: WorkerList;
+  /** Its policy. The default is automatic. */
+  readonly scheduler?: PolicyOption;
+}
+
+/** `rt.scheduler`. */
+export interface Scheduler {
+  /** The context of tasks that name none. It starts with every worker, and gains those that join the runtime. */
+  readonly main: SchedulingContext;
+  /** Those that have not been disposed of, `main` first. */
+  readonly contexts: readonly SchedulingContext[];
+  /** Makes a tree over some workers. A worker that is in several contexts serves them in turn. */
+  createContext(options: ContextOptions): SchedulingContext;
+  /** The trees, one component a line. */
+  toString(): string;
+}
+
+/** The engine's policy: it sends each task to the tree of its context, and each worker round the trees that it is in. */
+export class Scheduling implements Policy {
+  readonly scheduler: Scheduler;
+  readonly ranks: Ranks;
+  readonly #main: ContextState;
+  #live: ContextState[];
+  readonly #states = new WeakMap<object, ContextState>();
+  readonly #faces = new WeakMap<ContextState, SchedulingContext>();
+  /** The only tree, while there is one and it has every worker. */
+  #sole: Tree | null = null;
+  /** Tasks that no worker of their context can run any more. Any worker may take them, so that none is lost. */
+  readonly #strays: ReadyQueue;
+  readonly #everyone = { workers: [] as WorkerLeaf[] };
+  /** By worker id: the context that it served last. */
+  readonly #turns: number[] = [];
+  #known: readonly Worker[];
+  #hooked = false;
+  #created = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    option: PolicyOption | undefined,
+  ) {
+    const factory = option === undefined ? automaticPolicy(engine.expectedKinds !== 0) : resolvePolicy(option);
+    this.ranks = new Ranks(engine);
+    this.#strays = new ReadyQueue(this.#everyone);
+    this.#known = engine.workers;
+    this.#main = new ContextState('main', factory, []);
+    this.#live = [this.#main];
+    this.assign(this.#main, engine.workers);
+    const contexts = () => this.#live.map((state) => this.#faceOf(state));
+    this.scheduler = {
+      main: this.#faceOf(this.#main),
+      get contexts() {
+        return contexts();
+      },
+      createContext: (options) => this.#create(options),
+      toString: () =>
+        contexts()
+          .map((each, _, all) => (all.length > 1 ? `${each.name}: ${each}` : each))
+          .join('\n'),
+    };
+  }
+
+  push(task: TaskNode): void {
+    if (this.#sole !== null && task.extra?.context === undefined && this.#sole.complete) return this.#sole.push(task);
+    const { tree } = this.#stateOf(task);
+    if (tree?.root.workers.some((worker) => worker.inContext && worker.canRun(task))) tree.push(task);
+    else this.#strays.push(task);
+  }
+
+  pushed(): void {
+    for (let i = 0; i < this.#live.length; i++) this.#live[i].tree?.pushed();
+  }
+
+  pull(worker: Worker): TaskNode | undefined {
+    if (this.#strays.size > 0) {
+      const stray = this.#strays.take(this.#everyone.workers.find(({ id }) => id === worker.id)!);
+      if (stray !== undefined) return stray;
+    }
+    if (this.#sole !== null) return this.#sole.pull(worker);
+    const live = this.#live;
+    for (let tries = live.length; tries > 0; tries--) {
+      const turn = (this.#turns[worker.id] = ((this.#turns[worker.id] ?? 0) + 1) % live.length);
+      const task = live[turn].tree?.pull(worker);
+      if (task !== undefined) return task;
+    }
+    return undefined;
+  }
+
+  started(task: TaskNode, worker: Worker): void {
+    if (this.#hooked) this.#tell('beforeExecution', task, worker);
+  }
+
+  finished(task: TaskNode, worker: Worker): void {
+    if (this.#hooked) this.#tell('afterExecution', task, worker);
+  }
+
+  pinned(task: TaskNode, worker: Worker): void {
+    if (this.#hooked) this.#tell('pinned', task, worker);
+  }
+
+  workersChanged(): void {
+    const { workers, dispatcher } = this.engine;
+    const joined = workers.filter((worker) => !this.#known.includes(worker));
+    this.#known = workers;
+    for (const state of this.#live) {
+      const left = state.workers.filter(({ removed }) => !removed);
+      const now = state === this.#main ? [...left, ...joined] : left;
+      try {
+        this.assign(state, now);
+      } catch (error) {
+        // A driver is calling, so there is nobody to throw to. Until the next change, any worker takes any task.
+        this.#replace(state, now, null);
+        dispatcher.policyFailed(error as OrreryError);
+      }
+    }
+  }
+
+  workersOf(task: TaskNode): readonly Worker[] {
+    const state = this.#stateOf(task);
+    const submitted = task.slot >= 0;
+    if (state.disposed && !submitted) throw disposedError(state);
+    return submitted && !state.workers.some((worker) => worker.canRun(task)) ? this.engine.workers : state.workers;
+  }
+
+  blame(task: TaskNode): string {
+    const { tree } = this.#stateOf(task);
+    return tree?.guard.blame(task) ?? 'the scheduler';
+  }
+
+  dispose(): void {
+    for (const { tree } of this.#live) tree?.dispose();
+  }
+
+  owns(context: object): boolean {
+    return this.#states.has(context);
+  }
+
+  resolve(what: string, list: WorkerList): Worker[] {
+    if (!Array.isArray(list)) throw invalid(what, 'a list of workers or of their ids', list);
+    const workers = list.map((given: WorkerList[number]) => {
+      const worker = this.engine.workers.find(({ info }) => info === given || info.id === given);
+      if (worker === undefined)
+        throw invalid(`Each of ${what.replace('The', 'the')}`, "one of this runtime's workers, or its id", given);
+      return worker;
+    });
+    return [...new Set(workers)];
+  }
+
+  /** Gives a context other workers. If its policy throws, the context stays as it was. */
+  assign(state: ContextState, workers: readonly Worker[]): void {
+    if (workers.length > 0 && state.tree?.resize(workers)) return this.#replace(state, workers, state.tree);
+    this.#replace(
+      state,
+      workers,
+      workers.length === 0 ? null : new Tree(this.engine, this.ranks, state.factory, workers),
+    );
+  }
+
+  retire(state: ContextState): void {
+    if (state === this.#main)
+      throw new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', 'the main context lasts as long as the runtime.');
+    state.disposed = true;
+    this.#live = this.#live.filter((other) => other !== state);
+    this.#replace(state, [], null);
+  }
+
+  #replace(state: ContextState, workers: readonly Worker[], tree: Tree | null): void {
+    const { engine } = this;
+    const old = state.tree;
+    state.workers = workers;
+    state.tree = tree;
+    const strays = new Set<TaskNode>();
+    while (this.#strays.size > 0) strays.add(this.#strays.take(null)!);
+    this.#everyone.workers = engine.workers.map((worker) => new WorkerLeaf(worker));
+    this.#sole = this.#live.length === 1 ? this.#main.tree : null;
+    this.#hooked = this.#live.some((each) => each.tree?.hooked);
+    if (old !== tree) old?.dispose();
+    engine.dispatcher.recall((task) => strays.has(task) || (old !== tree && this.#stateOf(task) === state));
+  }
+
+  #create(options: ContextOptions): SchedulingContext {
+    checkOptions('createContext()', options ?? null, ['name', 'workers', 'scheduler']);
+    this.engine.checkOpen('createContext()');
+    const { name = `context ${++this.#created}`, scheduler } = options;
+    if (typeof name !== 'string') throw invalid('The option "name"', 'a string', name);
+    const workers = this.resolve('The workers given to createContext()', options.workers);
+    const state = new ContextState(
+      name,
+      scheduler === undefined ? automaticPolicy(false) : resolvePolicy(scheduler),
+      [],
+    );
+    const tree = workers.length === 0 ? null : new Tree(this.engine, this.ranks, state.factory, workers);
+    this.#live = [...this.#live, state];
+    this.#replace(state, workers, tree);
+    return this.#faceOf(state);
+  }
+
+  #faceOf(state: ContextState): SchedulingContext {
+    if (!this.#faces.has(state)) {
+      this.#faces.set(state, contextOf(this, state));
+      this.#states.set(this.#faces.get(state)!, state);
+    }
+    return this.#faces.get(state)!;
+  }
+
+  #stateOf(task: TaskNode): ContextState {
+    const context = task.extra?.context;
+    const state = context === undefined ? this.#main : this.#states.get(context);
+    if (state === undefined) throw invalid('The option "context"', "one of this runtime's contexts", context);
+    return state;
+  }
+
+  #tell(hook: Hook, task: TaskNode, worker: Worker): void {
+    this.#stateOf(task).tree?.tell(hook, task, worker);
+  }
+}
+
+/** Makes a policy the engine's. */
+export function install(engine: Engine, option: PolicyOption | undefined): Scheduling {
+  return (engine.dispatcher.policy = new Scheduling(engine, option));
+}

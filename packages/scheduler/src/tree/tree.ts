@@ -1,0 +1,196 @@
+import { describe, type Engine, messageOf, OrreryError, type TaskNode, type Worker } from '@orrery/core';
+import { Component } from '../component.js';
+import { BestImplementation, chooseImplementation } from '../components/best-implementation.js';
+import { Fifo } from '../components/fifo.js';
+import type { Ranks } from '../placing/ranks.js';
+import type { PolicyFactory } from '../policies.js';
+import { binding, WorkerLeaf } from '../worker-leaf.js';
+import { Guard, schedulerError } from './guard.js';
+import { builtIn, wiring } from './wiring.js';
+
+export type Hook = 'beforeExecution' | 'afterExecution' | 'pinned';
+const hooks: readonly Hook[] = ['beforeExecution', 'afterExecution', 'pinned'];
+const base = Component.prototype;
+
+/** One tree at work. */
+export class Tree {
+  readonly root: Component;
+  readonly guard = new Guard();
+  /** Whether any component has a hook for tasks. */
+  hooked = false;
+  /** Whether data can be anywhere but on the host. */
+  movesData = false;
+  /** Whether every worker of the engine is in it, so that it can take any task. */
+  complete = false;
+  /** Holds what the root refuses. */
+  readonly #top: Fifo;
+  #entry: Component;
+  /** By worker id. A leaf that the policy left out has no tree. */
+  readonly #leaves: (WorkerLeaf | undefined)[] = [];
+  #parts: Component[] = [];
+  readonly #waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly engine: Engine,
+    readonly ranks: Ranks,
+    factory: PolicyFactory,
+    workers: readonly Worker[],
+  ) {
+    this.root = build(
+      factory,
+      workers.map((worker) => this.#leafFor(worker)),
+    );
+    this.#entry = this.#top = new Fifo(this.root);
+    this.rewire();
+  }
+
+  push(task: TaskNode): void {
+    const top = this.#top;
+    if (top.queued() > 0 || !this.#entry.push(task)) top.push(task);
+  }
+
+  pull(worker: Worker): TaskNode | undefined {
+    if (this.#waiting.length > 0) this.pushed();
+    const leaf = this.#leaves[worker.id];
+    if (leaf === undefined) return undefined;
+    const task = leaf.pull() as TaskNode | undefined;
+    if (task !== undefined && task.kernel.model.width > 1 && leaf[binding].chooses) chooseImplementation(task, worker);
+    return task;
+  }
+
+  /** Calls back once the tasks that are becoming ready together have all been pushed. */
+  afterPushes(callback: () => void): void {
+    this.#waiting.push(callback);
+    this.engine.dispatcher.wake();
+  }
+
+  pushed(): void {
+    while (this.#waiting.length > 0) this.#waiting.pop()!();
+  }
+
+  tell(hook: Hook, task: TaskNode, worker: Worker): void {
+    const leaf = this.#leaves[worker.id];
+    if (leaf !== undefined) for (const component of leaf[binding].hooked) component[hook](task, leaf);
+  }
+
+  /** Lets every idle worker pull again. */
+  stir(): void {
+    this.engine.planner.refresh();
+    this.engine.dispatcher.wake();
+  }
+
+  /** Fits the tree to other workers, if its root knows how. */
+  resize(workers: readonly Worker[]): boolean {
+    const removed = this.#leaves.filter(
+      (leaf) => leaf !== undefined && !workers.includes(leaf[binding].worker),
+    ) as WorkerLeaf[];
+    const added = workers.filter(({ id }) => this.#leaves[id] === undefined);
+    if (added.length + removed.length > 0) {
+      if (this.root.resize === base.resize) return false;
+      for (const leaf of removed) {
+        leaf[binding].member = false;
+        this.#drain([leaf]);
+        this.#leaves[leaf.id] = undefined;
+      }
+      if (
+        !this.root.resize(
+          added.map((worker) => this.#leafFor(worker)),
+          removed,
+        )
+      )
+        return false;
+    }
+    this.rewire();
+    return true;
+  }
+
+  /** Takes back the tasks of a part that has been cut off. */
+  evacuate(part: Component): void {
+    const parts = new Set<Component>();
+    const gather = (component: Component): void => (parts.add(component), component.children.forEach(gather));
+    gather(part);
+    for (const component of parts) if (!parts.has(component[wiring].upstream!)) component[wiring].upstream = null;
+    this.#drain(part.workers);
+    for (const component of parts) component[wiring].tree = null;
+  }
+
+  /** Works out what follows from the tree's shape, and tells the components. */
+  rewire(): void {
+    this.#parts = [];
+    this.hooked = false;
+    this.#wire(this.#top, []);
+    this.#entry = this.root.passive ? this.#top : this.root;
+    while (this.#entry.push === base.push && this.#entry.children.length === 1) this.#entry = this.#entry.children[0];
+    const leaves = this.root.workers;
+    const stranger = leaves.find((leaf) => leaf.inContext && this.#leaves[leaf.id] !== leaf);
+    if (stranger)
+      throw schedulerError(`${stranger.name} belongs to another tree. Build on the workers that the policy is given.`);
+    this.complete = leaves.filter((leaf) => leaf.inContext).length === this.engine.workers.length;
+    this.movesData = this.engine.memories.some(({ device }) => device !== null);
+    for (const part of this.#parts) part.workersChanged();
+    this.stir();
+  }
+
+  dispose(): void {
+    for (const leaf of this.root.workers) leaf[binding].member = false;
+    for (const part of this.#parts) part[wiring].tree = null;
+    for (const part of this.#parts) {
+      try {
+        part.dispose();
+      } catch (error) {
+        this.engine.warn(error as OrreryError);
+      }
+    }
+  }
+
+  #leafFor(worker: Worker): WorkerLeaf {
+    return (this.#leaves[worker.id] = new WorkerLeaf(worker));
+  }
+
+  #wire(component: Component, above: readonly Component[]): void {
+    const wires = component[wiring];
+    if (!builtIn.has(component.constructor)) this.guard.watch(component);
+    wires.tree = this;
+    wires.upstream = above.findLast(({ pull }) => pull !== base.pull) ?? null;
+    wires.listeners = null;
+    if (component.available !== base.available)
+      for (const other of above) (other[wiring].listeners ??= []).push(component);
+    if (component instanceof WorkerLeaf) {
+      const hooked = above.flatMap((other) => [other, ...other[wiring].assistants]);
+      component[binding].chooses = above.some((other) => other instanceof BestImplementation);
+      component[binding].hooked = hooked.filter((other) => hooks.some((hook) => other[hook] !== base[hook])).reverse();
+      this.hooked ||= component[binding].hooked.length > 0;
+    }
+    const path = [...above, component];
+    for (const child of component.children) this.#wire(child, path);
+    for (const assistant of wires.assistants) this.#wire(assistant, []);
+    this.#parts.push(component);
+  }
+
+  #drain(leaves: readonly WorkerLeaf[]): void {
+    const tasks = new Set<unknown>();
+    for (const leaf of leaves) {
+      leaf[binding].leaving = true;
+      for (let task; (task = leaf.pull()) !== undefined && !tasks.has(task);) tasks.add(task);
+      leaf[binding].leaving = false;
+    }
+    if (tasks.size > 0) this.engine.dispatcher.recall((task) => tasks.has(task));
+  }
+}
+
+function build(factory: PolicyFactory, leaves: WorkerLeaf[]): Component {
+  let root: unknown;
+  try {
+    root = factory(leaves);
+  } catch (cause) {
+    if (cause instanceof OrreryError) throw cause;
+    throw schedulerError(`the policy threw while it built its tree: ${messageOf(cause)}`, cause);
+  }
+  if (!(root instanceof Component))
+    throw schedulerError(`the policy returned ${describe(root)}. Return the root component of a tree.`);
+  if (root.workers.length === 0)
+    throw schedulerError(
+      `there is no worker below component "${root.describe()}". Pass the workers on to its constructor, and to super().`,
+    );
+  return root;
+}

@@ -1,0 +1,158 @@
+import type { TaskNode, Worker, WorkerInfo, WorkerKind } from '@orrery/core';
+import { Component } from './component.js';
+import { Backlog } from './queues/backlog.js';
+import { Line } from './queues/line.js';
+import type { ScheduledTask } from './task.js';
+import { builtIn, wiring } from './tree/wiring.js';
+
+/** The key of a leaf's `Binding`. */
+export const binding = Symbol('binding');
+
+/** What ties a leaf to its worker. */
+export class Binding {
+  /** Tasks that were pushed to the leaf itself. */
+  readonly line = new Line();
+  readonly backlog = new Backlog();
+  /** Whether a `bestImplementation` stands above it. */
+  chooses = false;
+  /** Components above it with hooks of their own. */
+  hooked: readonly Component[] = [];
+  member = true;
+  /** While its tasks are taken back it claims to run anything, so that every queue lets go. */
+  leaving = false;
+
+  constructor(readonly worker: Worker) {}
+}
+
+/** A worker, as the leaf of a tree. A policy is given these; it does not make them. */
+export class WorkerLeaf extends Component implements WorkerInfo {
+  readonly id: number;
+  readonly kind: WorkerKind;
+  readonly name: string;
+  readonly memory: number;
+  readonly software: boolean;
+  /** Its rough speed, where a CPU thread's is 1. */
+  readonly speed: number;
+  /** Workers with the same device share their performance models. */
+  readonly device: number;
+  /** For the runtime's use. */
+  readonly [binding]: Binding;
+  readonly #worker: Worker;
+  readonly #self = [this];
+
+  static {
+    builtIn.add(this);
+  }
+
+  constructor(worker: Worker) {
+    super();
+    ({ id: this.id, kind: this.kind, name: this.name, memory: this.memory, software: this.software } = worker.info);
+    this.speed = worker.speed;
+    this.device = worker.device;
+    this.#worker = worker;
+    this[binding] = new Binding(worker);
+  }
+
+  override get workers(): readonly WorkerLeaf[] {
+    return this.#self;
+  }
+
+  override get overdue(): boolean {
+    return this.#worker.overdue;
+  }
+
+  override get passive(): boolean {
+    return true;
+  }
+
+  /** False once it has left the tree's context, or the runtime. */
+  get inContext(): boolean {
+    return this[binding].member;
+  }
+
+  /** Whether it has no task at all. */
+  get idle(): boolean {
+    return this.#worker.load === 0;
+  }
+
+  /** A worker takes whatever is pushed to it, and runs it in order of priority. */
+  override push(task: ScheduledTask): boolean {
+    const { line, backlog } = this[binding];
+    line.push(task as TaskNode);
+    backlog.add(task as TaskNode, this);
+    this.wake();
+    return true;
+  }
+
+  override pull(): ScheduledTask | undefined {
+    const { line } = this[binding];
+    const task = line.size > 0 ? undefined : this[wiring].upstream?.pull(this);
+    // Asking may have made a component push here.
+    return task ?? (line.size > 0 ? this.#take(false) : undefined);
+  }
+
+  override steal(thief: WorkerLeaf): ScheduledTask | undefined {
+    const task = this[binding].line.peek(true);
+    return task !== undefined && thief.canRun(task) ? this.#take(true) : undefined;
+  }
+
+  /** Lets it pull before other idle workers do. */
+  wake(): void {
+    this.#worker.wake();
+  }
+
+  override canRun(task: ScheduledTask): boolean {
+    return this.#worker.canRun(task as TaskNode) || this[binding].leaving;
+  }
+
+  /** How many alternatives a task's codelet has for it. */
+  implementations(task: ScheduledTask): number {
+    return this.#worker.implementations(task as TaskNode);
+  }
+
+  override queued(): number {
+    return this[binding].line.size + this.#worker.pinned.length + this.#worker.load;
+  }
+
+  override estimatedEnd(): number {
+    return this.#worker.busyFor() + this[binding].backlog.us;
+  }
+
+  /** Unless an implementation is named, it is the one that would be chosen. */
+  override predictedLength(task: ScheduledTask, implementation?: number): number {
+    const worker = this.#worker;
+    const node = task as TaskNode;
+    if (!worker.canRun(node)) return Infinity;
+    let best = node.footprint!.length(node, worker, implementation ?? 0);
+    if (implementation !== undefined || node.kernel.model.width === 1 || !this[binding].chooses) return best;
+    for (let i = worker.implementations(node) - 1; i > 0; i--) {
+      const length = node.footprint!.length(node, worker, i);
+      if (length < best || Number.isNaN(best)) best = length;
+    }
+    return best;
+  }
+
+  override transferTime(task: ScheduledTask): number {
+    return this.#worker.transferTime(task as TaskNode);
+  }
+
+  override predictedEnergy(task: ScheduledTask): number {
+    const node = task as TaskNode;
+    return node.kernel.model.hasEnergy ? node.footprint!.energy(node, this.#worker, this.predictedLength(task)) : 0;
+  }
+
+  override prefetch(task: ScheduledTask): void {
+    this.#worker.prefetch(task as TaskNode);
+  }
+
+  override describe(): string {
+    return this.name;
+  }
+
+  #take(newest: boolean): TaskNode {
+    const { line, backlog } = this[binding];
+    const task = line.take(newest);
+    backlog.remove(task, line.size);
+    return task;
+  }
+}
