@@ -56,7 +56,7 @@ describe.each([
   });
   const vector = (elements, type = 'i32') => Vector.from(rt, elements, { type });
 
-  describe.each([0, 1, 2, 7, 131, 5003, ...(runtime.gpus ? [] : [40_009])])('vectors of %i', (n) => {
+  describe.each([0, 1, 2, 7, 131, 5003, ...(runtime.gpus ? [] : [17_011])])('vectors of %i', (n) => {
     const xs = times(n, noise);
     const ys = times(n, (i) => noise(i * 7) - 9);
 

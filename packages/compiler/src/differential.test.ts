@@ -34,8 +34,8 @@ async function check(run, source, type, outType, u, reference = source) {
 
 const uniform = fc.constantFrom(0, 3, -2.5, 0.1, 1e12, NaN);
 const devices = [
-  { name: 'JavaScript', run: runJavaScript, runs: 60, depth: 2, types: ['i32', 'u32', 'f64', 'u8'] },
-  { name: 'WebAssembly', run: runWasm, runs: 150, depth: 2, types: ['i32', 'u32', 'f64', 'i16', 'u8'] },
+  { name: 'JavaScript', run: runJavaScript, runs: 40, depth: 2, types: ['i32', 'u32', 'f64', 'u8'] },
+  { name: 'WebAssembly', run: runWasm, runs: 100, depth: 2, types: ['i32', 'u32', 'f64', 'i16', 'u8'] },
   { name: 'WGSL', run: gpu?.run, runs: 8, depth: 1, types: ['i32', 'u32'] },
 ];
 

@@ -4,7 +4,7 @@ import type { Graph } from './ir/graph.js';
 import type { Argument, Node } from './ir/node.js';
 import { Flow } from './lower/flow.js';
 import { num, toDouble } from './lower/numbers.js';
-import { Scope } from './lower/scope.js';
+import { closureOf, Scope } from './lower/scope.js';
 import { inline } from './lower/statements.js';
 import { tuple, Unsupported, type Value } from './lower/value.js';
 import { outerVariable, parse, type Parsed } from './source/parse.js';
@@ -60,9 +60,9 @@ export class UserFunction {
       const scope = new Scope([...this.#helpers.keys()]);
       for (const [name, { tree }] of this.#helpers) {
         const binding = Object.assign(scope.find(name)!, { constant: true });
-        flow.state.values.set(binding, { kind: 'closure', tree, scope });
+        flow.state.values.set(binding, closureOf(tree, scope));
       }
-      return inline(flow, { kind: 'closure', tree: this.#main.tree, scope }, args);
+      return inline(flow, closureOf(this.#main.tree, scope), args);
     });
   }
 

@@ -34,6 +34,7 @@ export class ModuleBuilder {
   readonly #types: Code[] = [];
   readonly #imports: Code[] = [[text('env'), text('memory'), 0x02, 0x03, 0, unsigned(MAX_PAGES)]];
   readonly #functions: Code[] = [];
+  readonly #globals: Code[] = [];
   readonly #exports: Code[] = [];
   readonly #bodies: Code[] = [];
 
@@ -59,6 +60,12 @@ export class ModuleBuilder {
     return call(index);
   }
 
+  /** Adds a variable of the instance, which starts as the constant `first`. */
+  addGlobal(type: ValueType, first: Code): Omit<Local, 'tee'> {
+    const at = unsigned(this.#globals.push([typeCodes[type], 0x01, first, 0x0b]) - 1);
+    return { type, get: [0x23, at], set: (value) => [value, 0x24, at] };
+  }
+
   encode(): Uint8Array<ArrayBuffer> {
     return Uint8Array.from(
       assemble([
@@ -66,6 +73,7 @@ export class ModuleBuilder {
         section(1, this.#types),
         section(2, this.#imports),
         section(3, this.#functions),
+        section(6, this.#globals),
         section(7, this.#exports),
         section(10, this.#bodies),
       ]),

@@ -44,9 +44,14 @@ export interface Frame {
   readonly scalars: readonly Code[];
   readonly buffers: readonly { address: Code; last: Code; stride: Code }[];
   local(type: ValueType): Local;
+  /** An effect that needs a vector, and so makes the engine compute it before any later load. */
+  pin(vector: Code): Code;
   /** The call of a function of `Math`, or of `rem`, on doubles. */
   imported(name: string, arity: number): Instruction;
 }
+
+/** Half of the vector registers of x64. */
+const MAX_LOADS_HELD = 8;
 
 const times = <T>(length: number, make: (i: number) => T): T[] => Array.from({ length }, (_, i) => make(i));
 
@@ -58,6 +63,7 @@ export class SimdEmitter {
   readonly #vectors = new Map<Node, readonly Code[]>();
   readonly #bases = new Map<string, Code>();
   readonly #loops = new Set<Loop>();
+  #loads = 0;
 
   constructor(
     private readonly frame: Frame,
@@ -86,15 +92,25 @@ export class SimdEmitter {
   vectors(given: Node): readonly Code[] {
     const node = this.#steps.resolve(given);
     if (!this.#vectors.has(node)) {
-      const compute = this.#steps.of(node) ? this.#spread(node) : this.#compute(node);
+      const all = this.#steps.of(node) ? this.#spread(node) : this.#compute(node);
+      const compute = node.varies < 2 ? this.#same(node, all[0]) : all;
       const kept = new Map(compute.map((code) => [code, code]));
       for (const code of kept.keys()) kept.set(code, this.#keep(node, code));
       this.#vectors.set(
         node,
         compute.map((code) => kept.get(code)!),
       );
+      this.#limitLoads(node, [...kept.values()]);
     }
     return this.#vectors.get(node)!;
+  }
+
+  /** V8 puts arithmetic after all the loads around it, so a stencil's loads would be spilled to the stack. */
+  #limitLoads(node: Node, vectors: readonly Code[]): void {
+    if (node.op === 'load' && node.varies > 1) this.#loads += vectors.length;
+    if (this.#loads < MAX_LOADS_HELD || node.args.filter(({ varies }) => varies > 1).length < 2) return;
+    this.#blocks.place(node, vectors.map(this.frame.pin));
+    this.#loads = 0;
   }
 
   #keep(place: Pick<Node, 'varies'>, code: Code, type: ValueType = 'v128'): Code {
@@ -145,22 +161,11 @@ export class SimdEmitter {
       return at.kind === 'same' ? this.#same(node, load(0)) : times(this.#count(node), load);
     }
     const operands = args.map((arg) => this.vectors(arg));
-    const each = (make: Instruction): Code[] => {
-      const at = (i: number) => make(...operands.map((vectors) => vectors[i]));
-      const alike = operands.every((vectors) => vectors.every((vector) => vector === vectors[0]));
-      const shared = alike ? at(0) : undefined;
-      return operands[0].map((_, i) => shared ?? at(i));
-    };
+    const each = (make: Instruction) => operands[0].map((_, i) => make(...operands.map((vectors) => vectors[i])));
     const from = args[0].type;
     const direct = vectorOperations[from][op as Operation];
-    if (direct) return from === 'f64' && type === 'bool' ? this.#pairs(each(direct), lowWords) : each(direct);
+    if (direct) return from === 'f64' && type === 'bool' ? pairs(each(direct), lowWords) : each(direct);
     return this.#composite(node, operands[0], each);
-  }
-
-  /** Joins vectors of doubles two by two; if they are all one vector, so are the results. */
-  #pairs(vectors: readonly Code[], join: Instruction): Code[] {
-    const joined = pairs(vectors, join);
-    return vectors.every((vector) => vector === vectors[0]) ? joined.map(() => joined[0]) : joined;
   }
 
   /** The operations that take more than one instruction. */
@@ -168,8 +173,7 @@ export class SimdEmitter {
     const { graph: g } = this.frame.kernel;
     const { op, type, args } = node;
     const keep = (code: Code) => this.#keep(node, code);
-    const widened = (convert: Instruction) =>
-      args[0].varies < 2 ? this.#same(node, convert(first[0])) : halves(first).map((half) => convert(half));
+    const widened = (convert: Instruction) => halves(first).map((half) => convert(half));
     switch (op) {
       case 'signed':
         return type === 'f32' ? each(f32x4.convert_i32x4_s) : widened(f64x2.convert_low_i32x4_s);
@@ -177,7 +181,7 @@ export class SimdEmitter {
         return type === 'f32' ? each(f32x4.convert_i32x4_u) : widened(f64x2.convert_low_i32x4_u);
       case 'convert':
         if (type === 'f64') return widened(f64x2.promote_low_f32x4);
-        return this.#pairs(each(f32x4.demote_f64x2_zero), (a, b) => f64x2.shuffle(a, b, [0, 2]));
+        return pairs(each(f32x4.demote_f64x2_zero), (a, b) => f64x2.shuffle(a, b, [0, 2]));
       case 'wrap': {
         const doubles = args[0].type === 'f64' ? first : this.vectors(g.cast('convert', 'f64', args[0]));
         return pairs(doubles, (a, b) => lowWords(wrapDoubles(a, keep), wrapDoubles(b, keep)));

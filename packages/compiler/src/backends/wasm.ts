@@ -1,4 +1,4 @@
-import { type Code, i32, type Instruction, ModuleBuilder, type ValueType, when, whileLoop } from '@orrery/wasm';
+import { type Code, i32, type Instruction, ModuleBuilder, v128, type ValueType, when, whileLoop } from '@orrery/wasm';
 import { type Kernel, liveNodes } from '../ir/kernel.js';
 import { type Frame, SimdEmitter } from './simd-emitter.js';
 
@@ -62,6 +62,7 @@ export function toWasm(kernel: Kernel): Uint8Array<ArrayBuffer> {
         stride: given[3 * i + 2],
       })),
       local: scope.local,
+      pin: builder.addGlobal('v128', v128.zero).set,
       imported: (name, arity) => imports.get(`${name}/${arity}`)!,
     };
     return grid(frame, 4 * (kernel.unroll ?? 2));

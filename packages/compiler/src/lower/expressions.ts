@@ -12,7 +12,7 @@ import { callBuiltin } from './math.js';
 import { element, property } from './members.js';
 import { literal, nothing, toBoolean, toNumber } from './numbers.js';
 import { binary, logical, unary } from './operators.js';
-import { Scope } from './scope.js';
+import { closureOf, type Scope } from './scope.js';
 import { inline } from './statements.js';
 import { bool, record, tuple, Unsupported, type Value } from './value.js';
 
@@ -23,6 +23,7 @@ export const unsupported = ({ type }: AnyNode): Unsupported =>
 function variable({ g, state }: Flow, scope: Scope, name: string): Value {
   const binding = scope.find(name);
   if (binding) {
+    if (binding.self) throw new Unsupported('it is recursive');
     const value = state.values.get(binding);
     if (!value) throw new Unsupported(`it reads "${name}" before its declaration`);
     return value;
@@ -49,10 +50,13 @@ export function assign(flow: Flow, scope: Scope, target: Pattern, value: Value |
     if (!binding || (!declaring && (binding.constant || !flow.state.values.has(binding)))) {
       throw new Unsupported(`it assigns to "${target.name}", which is not a variable at that point`);
     }
+    // It could outlive the turn of a loop that made it, and would then see the next turn's variables.
+    if ((!declaring || declaring === 'var') && flow.turning > 0 && holdsFunction(value))
+      throw new Unsupported('it assigns a function in a loop');
     binding.constant ||= declaring === 'const';
     flow.state.values.set(binding, value ?? nothing(g));
   } else if (target.type === 'ArrayPattern' && value?.kind === 'tuple') {
-    target.elements.forEach((part, i) => part && assign(flow, scope, part, value.items[i], declaring));
+    assignEach(flow, scope, target.elements, value.items, declaring);
   } else if (target.type === 'ObjectPattern' && value) {
     for (const part of target.properties) {
       if (part.type !== 'Property') throw unsupported(part);
@@ -65,6 +69,25 @@ export function assign(flow: Flow, scope: Scope, target: Pattern, value: Value |
       ? new Unsupported('it writes into an array or object')
       : unsupported(target);
   }
+}
+
+/** Assigns to the parts of an array pattern, or to a function's parameters. */
+export function assignEach(
+  flow: Flow,
+  scope: Scope,
+  targets: readonly (Pattern | null)[],
+  values: readonly Value[],
+  declaring?: string,
+): void {
+  targets.forEach((target, i) => {
+    if (target?.type === 'RestElement') assign(flow, scope, target.argument, tuple(values.slice(i)), declaring);
+    else if (target) assign(flow, scope, target, values[i], declaring);
+  });
+}
+
+function holdsFunction(value: Value | undefined): boolean {
+  if (value?.kind === 'tuple') return value.items.some(holdsFunction);
+  return value?.kind === 'record' ? [...value.fields.values()].some(holdsFunction) : value?.kind === 'closure';
 }
 
 function assignment(flow: Flow, scope: Scope, { operator, left, right }: AssignmentExpression): Value {
@@ -116,10 +139,8 @@ export function evaluate(flow: Flow, scope: Scope, node: AnyNode): Value {
         }),
       );
     case 'ArrowFunctionExpression':
-    case 'FunctionExpression': {
-      // A function that uses its own name is recursive; leaving that name without a value refuses it.
-      return { kind: 'closure', tree: node, scope: node.id ? new Scope([node.id.name], scope) : scope };
-    }
+    case 'FunctionExpression':
+      return closureOf(node, scope);
     case 'MemberExpression':
       if (node.computed) return element(g, of(node.object), of(node.property));
       return property(g, of(node.object), 'name' in node.property ? node.property.name : '');

@@ -23,6 +23,8 @@ export interface Jumps {
 /** Runs a function on symbols. Both sides of a branch are run, and their variables merged by the condition. */
 export class Flow {
   state: State;
+  /** How many loops are being compiled. */
+  turning = 0;
   /** The functions being inlined, innermost last. */
   readonly calls: object[] = [];
 

@@ -1,7 +1,12 @@
+import type { Function as FunctionNode } from 'acorn';
+import type { Closure } from './value.js';
+
 /** A variable of the function being compiled. */
 export interface Binding {
   readonly name: string;
   constant?: boolean;
+  /** It is a function expression's name for itself. */
+  self?: boolean;
 }
 
 /** The variables that a block declares. */
@@ -22,4 +27,12 @@ export class Scope {
   find(name: string): Binding | undefined {
     return this.#bindings.get(name) ?? this.parent?.find(name);
   }
+}
+
+/** The value of a function expression. */
+export function closureOf(tree: FunctionNode, outer: Scope): Closure {
+  if (!tree.id) return { kind: 'closure', tree, scope: outer };
+  const scope = new Scope([tree.id.name], outer);
+  scope.find(tree.id.name)!.self = true;
+  return { kind: 'closure', tree, scope };
 }

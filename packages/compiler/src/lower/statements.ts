@@ -2,7 +2,7 @@ import type { AnyNode, DoWhileStatement, ForOfStatement, ForStatement, Statement
 import type { Node } from '../ir/node.js';
 import { hoistedNames, lexicalNames, namesIn } from '../source/free-names.js';
 import { compare, ring } from './arithmetic.js';
-import { assign, evaluate, unsupported } from './expressions.js';
+import { assign, assignEach, evaluate, unsupported } from './expressions.js';
 import type { Flow, Jumps, State } from './flow.js';
 import { runLoop } from './loops.js';
 import { element, property } from './members.js';
@@ -37,6 +37,7 @@ interface LoopParts {
 
 function repeat(flow: Flow, scope: Scope, jumps: Jumps, { before, body, after }: LoopParts): void {
   const { g } = flow;
+  flow.turning++;
   runLoop(flow, (breaks) => {
     const continues: State[] = [];
     if (before) flow.jump(breaks, g.op('not', before()));
@@ -44,6 +45,7 @@ function repeat(flow: Flow, scope: Scope, jumps: Jumps, { before, body, after }:
     flow.land(continues);
     if (after && flow.reachable) flow.jump(breaks, g.op('not', after()));
   });
+  flow.turning--;
   flow.jump(jumps.breaks ?? jumps.returns, toBoolean(g, flow.state.values.get(jumps.returned)!));
 }
 
@@ -141,11 +143,7 @@ export function inline(flow: Flow, { tree, scope: outer }: Closure, args: readon
   const { path, values } = flow.state;
   values.set(jumps.returned, bool(g.bool(false)));
   for (const name of hoisted) values.set(scope.find(name)!, nothing(g));
-  tree.params.forEach((param, i) => {
-    if (param.type === 'RestElement')
-      assign(flow, scope, param.argument, { kind: 'tuple', items: args.slice(i) }, 'let');
-    else assign(flow, scope, param, args[i], 'let');
-  });
+  assignEach(flow, scope, tree.params, args, 'let');
   if (tree.body.type === 'BlockStatement') run(flow, scope, jumps, tree.body);
   else leave(flow, jumps, evaluate(flow, scope, tree.body));
   if (flow.reachable) leave(flow, jumps, nothing(g));

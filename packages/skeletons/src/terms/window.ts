@@ -14,6 +14,9 @@ export interface Window {
   readonly fill: Given;
 }
 
+/** A stencil is mostly one long sum, so it takes several at once to keep the adders busy. */
+const UNROLL = 4;
+
 /** A range of results with its shadow. A cyclic shadow that wraps takes the whole axis. */
 function shadowed(start: number, count: number, radius: number, length: number, edge: Edge): [number, number] {
   if (edge === 'interior') return [start, count + 2 * radius];
@@ -33,6 +36,7 @@ export function windowOf(term: Term, { radii, axes, edge, fill }: Window): Argum
 
   function read(k: Builder, centre: readonly Node[], offsets: readonly Node[]): Node[] {
     const { g } = k;
+    k.unroll = UNROLL;
     const at = centre.map((node, axis) => k.add(node, offsets[axes.indexOf(axis as 0 | 1)] ?? 0));
     if (edge === 'interior') return term.at(k, k.add(at[0], radii[0]), k.add(at[1], radii[1]));
     const lengths = sizes.map((size) => k.param(size));

@@ -65,6 +65,7 @@ export class Table {
       this.#lines.push(i + 1);
       this.#ends.push(this.#values.length);
     });
+    if (!this.header && this.#values.length === 0) this.fail('it holds no numbers. Check that it was written in full.');
   }
 
   static async read(path: Path): Promise<Table> {

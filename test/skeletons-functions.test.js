@@ -1,0 +1,207 @@
+import { transformSync } from 'esbuild';
+import { createRuntime } from 'orrery';
+import { Matrix, Vector } from 'orrery/skeletons';
+import { afterAll, describe, expect, test, vi } from 'vitest';
+import { hasGpu, open } from './support/runtime.js';
+
+const gpu = await hasGpu();
+const rt = await createRuntime({ cpus: 2, gpus: gpu ? 1 : 0, softwareGpu: true });
+afterAll(() => rt.close());
+
+const kinds = gpu ? ['cpu', 'webgpu'] : ['cpu'];
+const add = (a, b) => a + b;
+const values = Int32Array.from({ length: 37 }, (_, i) => i * 7 - 50);
+const v = Vector.from(rt, values);
+// Source text stays as it is written, which a test file's own functions do not.
+const functionOf = (source) => new Function('__name', `return ${source}`)((fn) => fn);
+
+describe('functions', () => {
+  const collatz = `function (x) {
+    const next = (n) => (n % 2 === 0 ? n >> 1 : (3 * n + 1) | 0);
+    let steps = 0;
+    for (let n = Math.abs(x) + 1; n !== 1; n = next(n)) steps++;
+    return steps;
+  }`;
+  const bundled = (options) =>
+    new Function(`let f; ${transformSync(`f = ${collatz}`, options).code}; return String(f)`)();
+
+  test.each([
+    ['loops and inner functions', collatz],
+    ['minified source', bundled({ minify: true })],
+    ['the names that tsx keeps', bundled({ keepNames: true })],
+    [
+      'WGSL keywords',
+      '(fn, loop) => { const array = fn + loop, vec3 = 2, select = array * vec3, sk_col = 1; return select + sk_col; }',
+    ],
+    ['a method', '({ twice(x) { return 2 * x; } }).twice'],
+    [
+      'var, do-while and early returns',
+      '(x) => { var n = 0; do { if (n * n > x) return -n; } while (++n < 9); return n; }',
+    ],
+    [
+      'tuples, records and for-of',
+      '(x) => { let s = 0; for (const { w, k = 2 } of [{ w: x }, { w: 1, k: x }]) s += w * k; return [s, ...[1, 2]][x & 1]; }',
+    ],
+    [
+      'closures that assign',
+      '(x) => { let n = 0; const bump = () => n++; for (let k = 0; k < (x & 7); k++) k & 1 && bump(); return n; }',
+    ],
+    [
+      'returns from nested loops',
+      '(x) => { for (let a = 1; a < 40; a++) for (let b = a; b < 40; b++) if (a * b === x) return a * 100 + b; return -1; }',
+    ],
+  ])('%s compile', async (_, source) => {
+    const fn = functionOf(source);
+    for (const where of kinds) {
+      const result = v.map(fn, { where });
+      expect(result.explain()).toMatch(/WebAssembly SIMD.*WGSL/);
+      expect(await result.toArray()).toEqual(values.map(fn));
+    }
+  });
+
+  test.each([
+    ['(x) => `${x}`.length', /template literal/],
+    ['function f(x) { return x > 0 ? f(x >> 1) + 1 : 0; }', /recursive/],
+    ['(x) => { const t = [0, 0]; t[x & 1] = x; return t[0]; }', /writes into/],
+    ['(x) => { switch (x & 3) { case 1: return 5; default: return x; } }', /switch/],
+    [
+      '(x) => { let f = () => 0; for (let k = 0; k < 3; k++) (x += f()), (f = () => k); return x; }',
+      /function in a loop/,
+    ],
+    ['(x) => (x > 0 && x) === 0', /boolean/],
+  ])('%s runs as JavaScript, and says why', async (source, reason) => {
+    const fn = functionOf(source);
+    const result = v.map(fn);
+    expect(result.explain()).toMatch(/plain JavaScript/);
+    expect(result.explain()).toMatch(reason);
+    expect(await result.toArray()).toEqual(values.map(fn));
+    if (gpu) expect(() => v.map(fn, { where: 'webgpu' })).toThrow(reason);
+  });
+
+  test('every kind of argument reaches a function that does not compile', async () => {
+    const join = (a, b) => Number(BigInt(a) + BigInt(b));
+    expect(await v.reduce(join, 1, { parts: 3 })).toBe(values.reduce(add, 1));
+    expect((await v.scan(join, 1, { parts: 3 }).toArray()).at(-1)).toBe(values.reduce(add, 1));
+    const next = v.mapArray(v, (_, all, i, { last }) => all[i + 1] ?? last, { uniforms: { last: 9 } });
+    expect([...(await next.toArray())]).toEqual([...values.slice(1), 9]);
+    const median = v.mapOverlap((at) => [at(-1), at(1), at(0)].sort((a, b) => a - b)[1], { radius: 1, edge: 'clamp' });
+    expect(await median.equals(v)).toBe(true);
+    const m = Matrix.from(rt, [1, 2, 3, 4], 2, 2);
+    const sums = m.mapRows(m, (row, all, i) => [row.reduce((a, b) => a + b), all[i][0]], { type: ['f64', 'f64'] });
+    expect(await sums.toArray()).toEqual([Float64Array.of(3, 7), Float64Array.of(1, 3)]);
+  });
+
+  test('an impure function runs once for each element', async () => {
+    const random = Vector.generate(rt, 'f64', 50, () => Math.random());
+    expect(await random.subtract(random.copy()).reduce(Math.hypot, 0)).toBe(0);
+    expect(new Set(await random.toArray()).size).toBe(50);
+  });
+
+  test('an outer variable is named at once, with the remedy', () => {
+    const refused = (source, options) => expect(() => v.map(functionOf(source), options));
+    refused('(x) => x * gain').toThrow(/FREE_VARIABLE.*"gain".*uniforms: \{ gain \}/);
+    refused('(x) => { { let k; } return `${k}`; }').toThrow(/"k"/);
+    refused('(x) => f(x)', { helpers: { f: functionOf('(x) => g(x)') } }).toThrow(/helper "f".*"g"/);
+    refused('(x) => { cov_1a2b().f[0]++; return x; }').toThrow(/istanbul ignore next/);
+  });
+
+  test('helpers may call each other', async () => {
+    const square = (x) => x * x;
+    const cube = (x) => square(x) * x;
+    const result = v.map((x) => cube(x) + 1, { helpers: { cube, square } });
+    expect(result.explain()).toMatch(/WGSL/);
+    expect(await result.toArray()).toEqual(values.map((x) => x ** 3 + 1));
+  });
+
+  test('new uniforms and sizes use the same codelet', async () => {
+    const scope = rt.scope();
+    const submit = vi.spyOn(scope, 'submit');
+    for (const [gain, length] of [
+      [2, 3],
+      [0.5, 70],
+      [-1e9, 5],
+    ]) {
+      const scaled = Vector.generate(scope, 'f32', length, (i, { gain }) => i * gain, { uniforms: { gain } });
+      expect(await scaled.get(2)).toBe(2 * gain);
+    }
+    expect(submit).toHaveBeenCalledTimes(3);
+    expect(new Set(submit.mock.calls.map(([codelet]) => codelet)).size).toBe(1);
+  });
+
+  test('f64 is never narrowed', async () => {
+    const tiny = Vector.from(rt, [1]).map((x) => x + 2 ** -40);
+    expect(tiny.explain()).toMatch(/CPU only.*f64/);
+    expect(await tiny.get(0)).toBe(1 + 2 ** -40);
+    expect(v.map(Math.sqrt).explain()).toMatch(/CPU only.*double precision/);
+  });
+
+  test.each(kinds)('on %s, reads out of range are NaN', async (where) => {
+    const read = Vector.from(rt, Float32Array.of(-1, 0.5, 1, 2, 2 ** 32, NaN)).mapArray(
+      v.slice(0, 2),
+      (i, all) => all[i],
+      { where },
+    );
+    expect([...(await read.toArray())]).toEqual([NaN, NaN, values[1], NaN, NaN, NaN]);
+    const empty = v.mapArray(Vector.zeros(rt, 'f32', 0), (_, all) => all[0], { where });
+    expect(await empty.get(0)).toBe(NaN);
+    const far = v.mapOverlap((at, i) => at(i), { radius: 1, type: 'f32', where });
+    expect([...(await far.slice(0, 3).toArray())]).toEqual([values[0], values[2], NaN]);
+  });
+
+  test('data outside the WebAssembly memory gives the same results', async () => {
+    const shared = new Int32Array(new SharedArrayBuffer(values.byteLength));
+    shared.set(values);
+    const [outside, inside] = [Vector.from(rt, shared), v].map((each) =>
+      each.postscan(add, 0, { where: 'cpu', parts: 3 }),
+    );
+    expect(await outside.toArray()).toEqual(await inside.toArray());
+  });
+});
+
+describe.skipIf(!gpu)('on the GPU', () => {
+  const where = 'webgpu';
+
+  test('1,000 stencil steps upload once, download once and keep their buffers', async () => {
+    const rt = await open({ cpus: 1, gpus: 1 });
+    let expected = Int32Array.from({ length: 300 }, (_, i) => i * i);
+    const step = (at) => ((at(-1) + at(1)) >> 1) ^ 1;
+    let heat = Vector.from(rt, expected);
+    const buffers = [];
+    for (let i = 1; i <= 1000; i++) {
+      const next = heat.mapOverlap(step, { radius: 1, edge: 'cyclic', where });
+      heat.dispose();
+      heat = next;
+      expected = expected.map((_, k, old) => step((d) => old.at((k + d) % 300)));
+      if (i % 100 === 0) buffers.push(await rt.wait().then(() => rt.stats().memories[1].buffers));
+    }
+    expect(await heat.toArray()).toEqual(expected);
+    const { uploads, downloads } = rt.stats().transfers;
+    expect([uploads.count, downloads.count]).toEqual([1, 1]);
+    expect(buffers).toEqual(Array(10).fill(1));
+  });
+
+  test.each([{ where, parts: 1 }, { where: 'cpu' }, {}])('more than 65,535 workgroups, with %j', async (on) => {
+    const n = 65_536 * 128 + 13;
+    const big = Vector.generate(rt, 'i32', n, (i) => i & 3, on).mapInPlace((x, i) => x ^ (i & 4), on);
+    const sums = await big
+      .mapOverlap((at) => at(1), { ...on, radius: 1, edge: 'clamp' })
+      .postscan(add, 0, on)
+      .toArray();
+    let sum = 0;
+    expect(sums.findIndex((value, i) => value !== (sum += Math.min(i + 1, n - 1) & 7))).toBe(-1);
+    expect(await big.reduce((a, b) => b || a, -1, on)).toBe((n - 1) & 7);
+  });
+
+  test('random values are those of the CPU', async () => {
+    const [a, b] = kinds.map((where) =>
+      Vector.zeros(rt, ['f32', 'i32'], 99).randomize({ seed: 5, min: -3, max: 1e6, where }),
+    );
+    expect(await a.equals(b)).toBe(true);
+  });
+
+  test('tuples with more fields than a shader can bind', async () => {
+    const wide = v.zip(v.add(1), v.add(2), v.add(3), v.add(4), v.add(5)).copy();
+    const turned = wide.map(([a, ...rest]) => [...rest, a], { where });
+    expect(await turned.get(0)).toEqual([1, 2, 3, 4, 5, 0].map((d) => values[0] + d));
+  });
+});
