@@ -2,6 +2,8 @@ import { type Engine, invalid, type WorkerInfo } from '@orrery/core';
 import type { AdapterReport, OpenedDevices } from '@orrery/webgpu';
 import type { Settings } from './options.js';
 
+export type { AdapterReport };
+
 /** What was found of WebGPU: `rt.webgpu`. */
 export interface WebGpuReport {
   /** Every adapter that was found, used or not. */

@@ -90,6 +90,7 @@ export class DeviceThread {
     if (this.#stopping) return;
     this.#stopping = true;
     Atomics.store(this.words, Word.Stop, 1);
+    Atomics.notify(this.words, Word.Stop);
     this.send({ type: 'stop' });
   }
 

@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import {
   type Box,
+  candidatesFor,
   type Device,
   type Driver,
   type Engine,
@@ -34,13 +35,13 @@ const MAX_LOSSES = 3;
 const FORCED_CLOSE_MS = 1000;
 
 function seed(link: Memory['uplink'], { smallUs, largeUs, bytes }: LinkSample): void {
-  link.latencyUs = smallUs;
-  link.bytesPerUs = bytes / Math.max(largeUs - smallUs, largeUs / 2, 1);
+  link.record(4, smallUs);
+  link.record(bytes, largeUs);
 }
 
 /** WebGPU does not tell how much memory a device has. The largest buffer that it allows is the only hint. */
-const defaultBudget = (bindingBytes: number) =>
-  Math.floor(Math.min(Math.max(bindingBytes, 2 ** 30), 2 ** 32, totalmem() / 2));
+const defaultBudget = (bindingBytes: number, software: boolean) =>
+  Math.floor(Math.min(software ? Infinity : Math.max(bindingBytes, 2 ** 30), 2 ** 32, totalmem() / 2));
 
 /** One WebGPU device: its memory, its lane, and the thread behind both. */
 export class GpuDriver implements Driver, Lane, Device {
@@ -48,7 +49,7 @@ export class GpuDriver implements Driver, Lane, Device {
   readonly worker: Worker;
   readonly #memory: Memory;
   readonly #jobs: Jobs;
-  readonly #losses = new WeakMap<TaskNode, { count: number; cause: OrreryError }>();
+  readonly #losses = new WeakMap<TaskNode, { count: number; cause: OrreryError; movable: boolean }>();
   #writer = new CommandWriter();
   #thread: DeviceThread;
   #reopening = false;
@@ -62,7 +63,7 @@ export class GpuDriver implements Driver, Lane, Device {
     const { index, adapter, opened, maxBytes } = options;
     const { bindingBytes } = opened.limits;
     const name = `webgpu ${index} (${adapter.name})`;
-    const budget = maxBytes ?? defaultBudget(bindingBytes);
+    const budget = maxBytes ?? defaultBudget(bindingBytes, adapter.software);
     const memory = (this.#memory = engine.addMemory({ name, device: this, budget, maxReplicaBytes: bindingBytes }));
     seed(memory.uplink, opened.uplink);
     seed(memory.downlink, opened.downlink);
@@ -91,6 +92,7 @@ export class GpuDriver implements Driver, Lane, Device {
   }
 
   refuses(task: TaskNode): string | undefined {
+    if (this.worker.restarts > 0 && this.#losses.get(task)?.movable) return 'the device was lost while it ran the task';
     return Program.of(task.kernel.codelet).refusal(task, this.options.opened.limits);
   }
 
@@ -205,22 +207,22 @@ export class GpuDriver implements Driver, Lane, Device {
     engine.memoryLost(memory, error);
     if (gone) {
       engine.absences.webgpu = `${memory.name} ${what}: ${problem}`;
-      // With no room, no prefetch can wait on it.
-      memory.budget = 0;
       engine.removeWorker(worker);
       return engine.warn(error);
     }
     this.#reopening = true;
     this.#thread = this.#adopt(new DeviceThread(options.flags));
-    this.#thread.send({ type: 'open', adapter: options.adapter, budget: memory.budget });
+    this.#thread.send({ type: 'open', adapter: options.adapter, budget: memory.budget, again: true });
     engine.restarted(worker, error);
   }
 
-  /** Counts a loss against the tasks that were running, or else the first in line. */
+  /** Counts a loss against the tasks that were running, or else the first in line. Those that a CPU can run go there. */
   #blame(cause: OrreryError): void {
     const { tasks } = this.#jobs;
     const last = tasks.findIndex(({ ticket }) => ticket === this.#thread.running);
-    for (const task of tasks.slice(0, Math.max(last, 0) + 1))
-      this.#losses.set(task, { count: (this.#losses.get(task)?.count ?? 0) + 1, cause });
+    for (const task of tasks.slice(0, Math.max(last, 0) + 1)) {
+      const movable = candidatesFor(task).some((worker) => worker.kind === 'cpu' && worker.canRun(task));
+      this.#losses.set(task, { count: (this.#losses.get(task)?.count ?? 0) + 1, cause, movable });
+    }
   }
 }

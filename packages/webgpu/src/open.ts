@@ -2,7 +2,7 @@ import { type Engine, OrreryError } from '@orrery/core';
 import { type AdapterReport, assign, whyUnusable } from './adapters.js';
 import { DeviceThread } from './device-thread.js';
 import { GpuDriver } from './driver.js';
-import { whyNoDawn } from './preflight.js';
+import { type Foregone, preflight } from './preflight.js';
 import type { Adapter, Reply } from './protocol.js';
 
 export interface GpuOptions {
@@ -28,21 +28,27 @@ function dismiss(thread: DeviceThread): void {
   thread.keepProcessAlive(false);
 }
 
+/** The adapters, why there would be none, and the thread that listed them, which can go on to serve a device. */
+async function discover({ dawnFlags, softwareGpu }: GpuOptions): Promise<Foregone & { thread?: DeviceThread }> {
+  const foregone = preflight(dawnFlags, softwareGpu);
+  if (foregone !== undefined) return foregone;
+  // Without a session's folder, Mesa's layer for choosing a display's GPU prints errors. Orrery has no use for it.
+  if (process.platform === 'linux' && !process.env.XDG_RUNTIME_DIR) process.env.NODEVICE_SELECT ??= '1';
+  const thread = new DeviceThread(dawnFlags);
+  const listing = await thread.ask({ type: 'list' });
+  if (listing.type !== 'adapters') return { adapters: [], reason: problemOf(listing), thread };
+  return { adapters: listing.adapters, reason: 'Dawn found no adapter', thread };
+}
+
 async function open(engine: Engine, options: GpuOptions): Promise<OpenedDevices> {
   const { gpus, softwareGpu, maxGpuBytes, dawnFlags: flags } = options;
   const devices = new Map<number, GpuDriver>();
-  const obstacle = whyNoDawn(flags);
-  if (obstacle !== undefined) return { adapters: [], reason: obstacle, devices };
-
-  // The thread that lists the adapters goes on to serve the first device.
-  const first = new DeviceThread(flags);
-  const listing = await first.ask({ type: 'list' });
-  const found = listing.type === 'adapters' ? listing.adapters : [];
+  const { adapters: found, reason: none, thread: first } = await discover(options);
   const problems = new Map(found.map((adapter) => [adapter, whyUnusable(adapter, found, softwareGpu)]));
   const usable = found.filter((adapter) => problems.get(adapter) === undefined);
   const chosen = assign(usable, gpus);
-  if (chosen.length === 0) dismiss(first);
-  const threads = chosen.map((_, i) => (i === 0 ? first : new DeviceThread(flags)));
+  if (first && chosen.length === 0) dismiss(first);
+  const threads = chosen.map((_, i) => (i === 0 && first ? first : new DeviceThread(flags)));
   const replies = await Promise.all(
     threads.map((thread, i) => thread.ask({ type: 'open', adapter: chosen[i], budget: maxGpuBytes ?? Infinity })),
   );
@@ -65,7 +71,6 @@ async function open(engine: Engine, options: GpuOptions): Promise<OpenedDevices>
   });
   if (devices.size >= (gpus ?? 1)) return { adapters, devices };
   const reasons = [...problems].filter(([, problem]) => problem).map(([{ name }, problem]) => `${name}: ${problem}`);
-  const none = listing.type === 'adapters' ? 'Dawn found no adapter' : problemOf(listing);
   return { adapters, reason: reasons.join('; ') || none, devices };
 }
 

@@ -1,8 +1,21 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
+import { flagValue } from './flags.js';
+import type { Adapter } from './protocol.js';
+
+/** What is known without Dawn: the adapters, none of which can be used, or why there are none. */
+export interface Foregone {
+  readonly adapters: readonly Adapter[];
+  readonly reason: string;
+}
 
 const LOADER = 'libvulkan.so.1';
+/** The entries of /dev through which Linux's Vulkan drivers reach hardware. */
+const gpuNodes = /^(dri|dxg|nvidia|nvhost|nvgpu|kgsl|mali|galcore|pvr)/;
+/** Software drivers, by a word in the name of their manifest. */
+const softwareDrivers = { swiftshader: 'SwiftShader', lvp: 'llvmpipe' };
+
 const list = (value = '') => value.split(':').filter(Boolean);
 
 function attempt<T>(read: () => T): T | undefined {
@@ -14,10 +27,8 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-/** Looks where the Vulkan loader does. */
-function hasVulkanDriver(env: NodeJS.ProcessEnv): boolean {
-  const chosen = env.VK_DRIVER_FILES || env.VK_ICD_FILENAMES;
-  if (chosen) return list(chosen).some(existsSync);
+/** The file names of the drivers' manifests, from where the Vulkan loader looks. */
+function vulkanManifests(env: NodeJS.ProcessEnv): string[] {
   const home = env.HOME ?? '';
   const bases = [
     env.XDG_CONFIG_HOME || join(home, '.config'),
@@ -26,8 +37,10 @@ function hasVulkanDriver(env: NodeJS.ProcessEnv): boolean {
     env.XDG_DATA_HOME || join(home, '.local/share'),
     ...list(env.XDG_DATA_DIRS || '/usr/local/share:/usr/share'),
   ];
-  const hasManifest = (base: string) => attempt(() => readdirSync(join(base, 'vulkan/icd.d')).length > 0);
-  return list(env.VK_ADD_DRIVER_FILES).some(existsSync) || bases.some(hasManifest);
+  const usual = [...list(env.VK_ADD_DRIVER_FILES), ...bases.map((base) => join(base, 'vulkan/icd.d'))];
+  const chosen = list(env.VK_DRIVER_FILES || env.VK_ICD_FILENAMES);
+  const places = (chosen.length > 0 ? chosen : usual).filter(existsSync);
+  return places.flatMap((place) => attempt(() => readdirSync(place)) ?? basename(place));
 }
 
 function hasVulkanLoader(env: NodeJS.ProcessEnv): boolean {
@@ -38,14 +51,21 @@ function hasVulkanLoader(env: NodeJS.ProcessEnv): boolean {
 }
 
 /**
- * Why there can be no adapter, where that shows without loading Dawn. Loading it costs a thread, and it writes a
- * warning to stderr, which cannot be switched off, when Vulkan is missing.
+ * Finds out, where it can, that Dawn would give no device. Asking Dawn costs a thread, and it writes warnings to stderr,
+ * which cannot be switched off, about Vulkan drivers that are missing or find no hardware.
  */
-export function whyNoDawn(flags: readonly string[], env = process.env): string | undefined {
+export function preflight(flags: readonly string[], softwareGpu: boolean, env = process.env): Foregone | undefined {
+  const none = (reason: string) => ({ adapters: [], reason });
   if (!attempt(() => createRequire(import.meta.url).resolve('webgpu')))
-    return 'the optional package "webgpu" is not installed';
-  const backend = flags.findLast((flag) => flag.startsWith('backend='))?.slice(8) ?? env.DAWNNODE_BACKEND;
-  if (process.platform !== 'linux' || (backend && !/^(vulkan|vk)$/i.test(backend))) return undefined;
-  if (!hasVulkanDriver(env)) return 'no Vulkan driver is installed';
-  return hasVulkanLoader(env) ? undefined : `the Vulkan loader, ${LOADER}, is not installed`;
+    return none('the optional package "webgpu" is not installed');
+  const backend = flagValue(flags, 'backend') ?? env.DAWNNODE_BACKEND;
+  if (process.platform !== 'linux' || backend) return undefined;
+  const manifests = vulkanManifests(env);
+  if (manifests.length === 0) return none('no Vulkan driver is installed');
+  if (!hasVulkanLoader(env)) return none(`the Vulkan loader, ${LOADER}, is not installed`);
+  if (softwareGpu || (attempt(() => readdirSync('/dev').some((node) => gpuNodes.test(node))) ?? true)) return undefined;
+  const adapters = Object.entries(softwareDrivers)
+    .filter(([word]) => manifests.some((file) => file.includes(word)))
+    .map(([, name]) => ({ name, backend: 'vulkan', software: true, compatibility: false }));
+  return { adapters, reason: 'no GPU shows in /dev' };
 }

@@ -26,8 +26,6 @@ export class Program {
   readonly #shaders: Shader[] = [];
   readonly #layout: Omit<Shader, 'id' | 'code' | 'userTexts'>;
   readonly #nameProblem: string | undefined;
-  /** Whether only the size of each operand, which the engine checks, can keep one task off a device and not another. */
-  readonly #regular: boolean;
 
   static of(codelet: DefinedCodelet): Program {
     let program = programs.get(codelet);
@@ -45,7 +43,6 @@ export class Program {
       shapesWords: padded(operands.reduce((sum, each) => sum + wordsOf(each), 0)),
     };
     this.#nameProblem = nameProblem(operands);
-    this.#regular = operands.every(({ operand }) => !operand.many && operand.layout.fields.length === 0);
   }
 
   shader(implementation: number): Shader {
@@ -66,7 +63,7 @@ export class Program {
       return `it needs ${count} storage bindings, and the device has ${limits.bindings}; pass operands of one kind as many()`;
     if (4 * Math.max(argsWords, shapesWords) > limits.uniformBytes)
       return `its arguments pass the ${limits.uniformBytes} bytes of a uniform buffer`;
-    const problem = this.#regular ? undefined : this.#handleProblem(task, limits);
+    const problem = hasTable ? this.#listProblem(task, limits) : undefined;
     if (problem !== undefined || this.codelet.webgpu.some((shader) => 'each' in shader)) return problem;
     try {
       if (this.choose(task, limits) !== undefined) return undefined;
@@ -121,17 +118,13 @@ export class Program {
     }
   }
 
-  #handleProblem(task: TaskNode, limits: DeviceLimits): string | undefined {
+  #listProblem(task: TaskNode, limits: DeviceLimits): string | undefined {
     for (const binding of bindingsOf(task)) {
       const { name, layout, many } = binding.operand;
       for (let array = 0; many && array < layout.arrays.length; array++) {
         const bytes = 4 * totalOf(binding, array);
         if (bytes > limits.bindingBytes)
           return `the handles of operand "${name}" have ${bytes} bytes together, and a binding holds ${limits.bindingBytes}`;
-      }
-      for (const { fields } of binding.handles) {
-        const wide = fields.findIndex((value) => value !== value >>> 0);
-        if (wide >= 0) return `field "${layout.fields[wide]}" of operand "${name}" is ${fields[wide]}, which is no u32`;
       }
     }
     return undefined;

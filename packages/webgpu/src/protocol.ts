@@ -117,7 +117,7 @@ export interface Commands {
 
 export type Request =
   | { readonly type: 'list' }
-  | { readonly type: 'open'; readonly adapter: Adapter; readonly budget: number }
+  | { readonly type: 'open'; readonly adapter: Adapter; readonly budget: number; readonly again?: boolean }
   | ({ readonly type: 'commands' } & Commands)
   | { readonly type: 'destroy' }
   | { readonly type: 'stop' };

@@ -67,7 +67,8 @@ export function moduleOf(
   operands: readonly OperandInterface[],
   scalars: readonly NamedScalar[],
 ): { code: string; userTexts: UserText[] } {
-  const lines: string[] = [];
+  // Dawn prints a shader's warnings to stdout, and an early return in a body is enough for this one.
+  const lines = ['diagnostic(off, chromium.unreachable_code);'];
   const userTexts: UserText[] = [];
   const add = (text: string, name?: string) => {
     const added = text.split(/\r\n|[\n\v\f\r\u0085\u2028\u2029]/);

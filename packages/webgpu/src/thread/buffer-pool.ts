@@ -8,9 +8,12 @@ export interface Packed {
 }
 
 const MAX_SPARE_BYTES = 2 ** 28;
+/** Larger buffers are not rounded up, which could take them past a device's limit. */
+const MAX_CLASS_BYTES = 2 ** 27;
 
 /** Rounds up by at most an eighth, so that buffers of nearly one size serve each other. */
 function classOf(bytes: number): number {
+  if (bytes > MAX_CLASS_BYTES) return bytes;
   const step = Math.max(256, 2 ** (Math.floor(Math.log2(bytes || 1)) - 3));
   return Math.max(1, Math.ceil(bytes / step)) * step;
 }
@@ -22,18 +25,15 @@ export class BufferPool {
   #doomed: GPUBuffer[] = [];
   #spareBytes = 0;
   #takenBytes = 0;
-  readonly #maxBytes: number;
 
   constructor(
     private readonly device: GPUDevice,
     private readonly submissions: Submissions,
     private readonly budget: number,
-  ) {
-    this.#maxBytes = device.limits.maxBufferSize;
-  }
+  ) {}
 
   take(bytes: number): GPUBuffer {
-    const size = Math.min(classOf(bytes), this.#maxBytes);
+    const size = classOf(bytes);
     this.#takenBytes += size;
     const spare = this.#spare.get(size)?.pop();
     if (spare !== undefined) {

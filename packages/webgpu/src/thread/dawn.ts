@@ -1,9 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf } from '@orrery/core/errors';
+import { flagValue } from '../flags.js';
 import type { Adapter, Opened } from '../protocol.js';
 
 /** Some software adapters do not call themselves fallbacks. */
 const softwareNames = /swiftshader|llvmpipe|lavapipe|softpipe|basic render|software/i;
+/** Dawn pads buffers, so that one of exactly `maxBufferSize` can fail. */
+const PADDING_BYTES = 2 ** 16;
 const wantedFeatures: GPUFeatureName[] = ['shader-f16', 'subgroups'];
 const wantedLimits = [
   'maxBufferSize',
@@ -18,6 +21,9 @@ const wantedLimits = [
   'maxComputeWorkgroupsPerDimension',
 ] as const;
 
+/** SwiftShader unrolls this for every element of workgroup memory, and takes seconds to compile. Without it Dawn adds a loop. */
+const UNROLLED_ZEROING = 'use_vulkan_zero_initialize_workgroup_memory_extension';
+
 const levelOf = (compatibility: boolean) => ({ featureLevel: compatibility ? 'compatibility' : 'core' });
 
 /** The `webgpu` package: its adapters, and one device. */
@@ -31,7 +37,7 @@ export class Dawn {
   async list(): Promise<Adapter[]> {
     // WebGPU has no call that lists adapters, but Dawn names them all when it is asked for one that does not exist.
     const gpu = await this.#create('adapter=\n');
-    const wanted = this.flags.findLast((flag) => flag.startsWith('adapter='))?.slice(8) ?? '';
+    const wanted = flagValue(this.flags, 'adapter') ?? '';
     for (const compatibility of [false, true]) {
       const refusal = await gpu.requestAdapter(levelOf(compatibility)).then(() => '', messageOf);
       if (refusal !== '' && !refusal.includes('Available adapters:')) throw new Error(`Dawn says: ${refusal}`);
@@ -59,7 +65,7 @@ export class Dawn {
       device,
       driver: adapter.info.description,
       limits: {
-        bindingBytes: Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize),
+        bindingBytes: Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize - PADDING_BYTES),
         bindings: limits.maxStorageBuffersPerShaderStage,
         workgroups: limits.maxComputeWorkgroupsPerDimension,
         uniformBytes: Math.min(limits.maxUniformBufferBindingSize, 65536),
@@ -76,12 +82,15 @@ export class Dawn {
     await setImmediate();
   }
 
-  async #request({ name, backend, compatibility }: Adapter): Promise<GPUAdapter | null> {
-    const gpu = await this.#create(`backend=${backend}`, `adapter=${name}`);
+  async #request({ name, backend, compatibility, software }: Adapter): Promise<GPUAdapter | null> {
+    const flags = [`backend=${backend}`, `adapter=${name}`];
+    const disabled = [flagValue(this.flags, 'disable-dawn-features') ?? [], UNROLLED_ZEROING].flat();
+    if (software) flags.push(`disable-dawn-features=${disabled.join(',')}`);
+    const gpu = await this.#create(...flags);
     return gpu.requestAdapter(levelOf(compatibility));
   }
 
-  /** Of two flags with one name, the later counts. */
+  /** These flags override the user's of the same name. */
   async #create(...flags: string[]): Promise<GPU> {
     const { create, globals } = await import('webgpu').catch((error) => {
       throw new Error(`the package "webgpu" did not load: ${messageOf(error)}`);

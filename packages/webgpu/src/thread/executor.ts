@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
-import { bytesOf, type HostBuffer } from '@orrery/core';
+import type { HostBuffer } from '@orrery/core';
 import { volume } from '@orrery/core/box';
-import { type Commands, LOOK_AHEAD_US, Op, type Shader, Word } from '../protocol.js';
+import { type Commands, LOOK_AHEAD_US, Op, type Shader } from '../protocol.js';
 import { BoxCopier } from './box-copier.js';
 import { BufferPool } from './buffer-pool.js';
 import { chunksOf } from './chunks.js';
@@ -19,6 +19,12 @@ const BATCH_US = LOOK_AHEAD_US / 2;
 const MAX_FLYING = 4;
 /** Spare buffers go back to the system after this long without a command. */
 const TRIM_AFTER_MS = 5000;
+
+function wordsOf(source: HostBuffer['source'], byteOffset: number, length: number): Uint32Array {
+  // Growing by nothing shows this thread what the host has grown a memory to.
+  if ('buffer' in source && source.buffer.byteLength < byteOffset + 4 * length) source.grow(0);
+  return new Uint32Array('buffer' in source ? source.buffer : source, byteOffset, length);
+}
 
 /** Carries out the host's commands on a device, in order. */
 export class Executor {
@@ -51,7 +57,7 @@ export class Executor {
     const reader = new CommandReader(commands);
     const submissions = this.#submissions;
     this.#idle.refresh();
-    while (!reader.done && !this.#halted) {
+    while (!reader.done && !this.context.halted()) {
       const pending = this.#step(reader);
       if (pending !== undefined) await pending;
       if (submissions.cost >= BATCH_US || this.#uniforms.full) await this.flush();
@@ -60,9 +66,11 @@ export class Executor {
 
   /** Submits the batch, and waits until there is room for another. */
   async flush(): Promise<void> {
-    if (this.#halted) return;
+    if (this.context.halted()) return;
     this.#submissions.submit();
     this.#pool.sweep();
+    // Lets Dawn poll, so that what has ended is not timed as if it had run during the next commands too.
+    if (this.#submissions.flying > 0) await setImmediate();
     await this.#submissions.fallTo(MAX_FLYING - 1);
   }
 
@@ -73,10 +81,6 @@ export class Executor {
   /** Waits for all that has been submitted. */
   settle(): Promise<void> {
     return this.#submissions.fallTo(0);
-  }
-
-  get #halted(): boolean {
-    return this.#submissions.lost || Atomics.load(this.context.words, Word.Stop) !== 0;
   }
 
   #step(reader: CommandReader): Promise<void> | void {
@@ -136,16 +140,14 @@ export class Executor {
     const cost = this.#begin(reader);
     const [replica, box] = [this.#replica(reader), reader.box()];
     const [source, byteOffset, root] = [this.#hostBuffers.get(reader.next())!, reader.next(), reader.box()];
-    const words = new Uint32Array(bytesOf(source, byteOffset + 4 * volume(root)), byteOffset, volume(root));
+    const words = wordsOf(source, byteOffset, volume(root));
     let first = true;
     for (const chunk of chunksOf(box, CHUNK_BYTES / 4)) {
       if (!first) {
         this.#submissions.batch.continues = true;
         await this.flush();
       }
-      // What has ended meanwhile is reported before the copying, which would count as its time.
-      if (cost === Infinity && this.#submissions.flying > 0) await setImmediate();
-      if (this.#halted) return;
+      if (this.context.halted()) return;
       this.#transfers[direction]({ words, box: root }, replica, chunk);
       first = false;
     }
@@ -172,18 +174,18 @@ export class Executor {
   async #reject({ problem }: Rejection): Promise<void> {
     await this.flush();
     await this.settle();
-    if (!this.#halted) this.context.reply({ type: 'rejected', problem });
+    if (!this.context.halted()) this.context.reply({ type: 'rejected', problem });
   }
 
   /** Nothing else is in flight meanwhile, so compiling counts as no job's time. */
   async #define(shader: Shader): Promise<void> {
     await this.flush();
     await this.settle();
-    if (!this.#halted) this.#pipelines.set(shader.id, await compile(this.context.device, shader));
+    if (!this.context.halted()) this.#pipelines.set(shader.id, await compile(this.context.device, shader));
   }
 
   #trim(): void {
-    if (this.#halted) return;
+    if (this.context.halted()) return;
     this.#dispatches.trim();
     this.#transfers.trim();
     this.#pool.trim(0);

@@ -6,6 +6,8 @@ import { Dawn } from './dawn.js';
 import type { Executor } from './executor.js';
 import { Pacer } from './pacer.js';
 
+const REOPEN_PAUSES_MS = [100, 400, 1500];
+
 const { port, words, flags } = workerData as ThreadData;
 const pacer = new Pacer(words);
 const dawn = new Dawn(flags);
@@ -15,6 +17,8 @@ let lost = false;
 let waiting = 0;
 let serving = Promise.resolve();
 
+const halted = () => lost || Atomics.load(words, Word.Stop) !== 0;
+
 function reply(message: Reply): void {
   if (lost) return;
   lost = message.type === 'lost';
@@ -22,12 +26,21 @@ function reply(message: Reply): void {
   Atomics.add(words, Word.Replies, 1);
 }
 
-async function open(adapter: Adapter, budget: number): Promise<void> {
+/** A driver that has just been reset may refuse a device for a moment. */
+async function openPatiently(adapter: Adapter): ReturnType<Dawn['open']> {
+  for (const pause of REOPEN_PAUSES_MS) {
+    const opened = await dawn.open(adapter).catch(() => Atomics.wait(words, Word.Stop, 0, pause));
+    if (typeof opened === 'object') return opened;
+  }
+  return dawn.open(adapter);
+}
+
+async function open(adapter: Adapter, budget: number, again = false): Promise<void> {
   // A thread that only lists adapters never loads these.
   const [{ Executor }, { probeLink }] = await Promise.all([import('./executor.js'), import('./probe.js')]);
-  const { device, ...facts } = await dawn.open(adapter);
+  const { device, ...facts } = await (again ? openPatiently(adapter) : dawn.open(adapter));
   const link = await probeLink(device);
-  executor = new Executor({ device, words, pacer, reply }, budget);
+  executor = new Executor({ device, words, pacer, reply, halted }, budget);
   reply({ type: 'opened', ...facts, ...link });
 }
 
@@ -39,9 +52,9 @@ async function stop(): Promise<void> {
 
 async function serve(request: Request): Promise<void> {
   if (request.type === 'stop') return stop();
-  if (lost || Atomics.load(words, Word.Stop)) return;
+  if (halted()) return;
   if (request.type === 'list') reply({ type: 'adapters', adapters: await dawn.list() });
-  else if (request.type === 'open') await open(request.adapter, request.budget);
+  else if (request.type === 'open') await open(request.adapter, request.budget, request.again);
   else if (request.type === 'commands') await executor!.execute(request);
   else executor!.destroy();
   // Commands that have arrived meanwhile join the batch.

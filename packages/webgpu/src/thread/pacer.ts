@@ -7,7 +7,7 @@ export const now = () => Number(process.hrtime.bigint()) / 1000;
 /** A nap is this share of the time waited so far, so it adds little to any wait. */
 const NAP_SHARE = 1 / 16;
 const MIN_NAP_MS = 0.005;
-const MAX_NAP_MS = 1;
+const MAX_NAP_MS = 4;
 
 /**
  * While it has a promise pending, Dawn polls through the global `setImmediate`, which would take a whole core from the

@@ -7,6 +7,8 @@ export interface DeviceContext {
   readonly words: Int32Array;
   readonly pacer: Pacer;
   readonly reply: (message: Reply) => void;
+  /** Whether the host has stopped listening. Its memory may be in other use by then, so no download may land. */
+  readonly halted: () => boolean;
 }
 
 const filters: GPUErrorFilter[] = ['validation', 'internal', 'out-of-memory'];
@@ -63,7 +65,6 @@ export class Batch {
 
 /** Submits batches, and reports them to the host in order. Any error counts as the loss of the device. */
 export class Submissions {
-  lost = false;
   #open: Batch | null = null;
   readonly #flying: { readonly batch: Batch; readonly ended: Promise<void> }[] = [];
   readonly #doubles: Float64Array;
@@ -74,7 +75,7 @@ export class Submissions {
   constructor(private readonly context: DeviceContext) {
     const { device, words } = context;
     this.#doubles = new Float64Array(words.buffer);
-    void device.lost.then(({ message }) => this.#lose(message.trim(), false));
+    void device.lost.then(({ message }) => this.#lose(message, false));
     pushScopes(device);
   }
 
@@ -112,14 +113,14 @@ export class Submissions {
     const before = this.#flying.at(-1)?.ended;
     const ended = Promise.all([error, waits, before])
       .then(([error, results]) => {
-        if (error) return this.#lose(error.message.trim(), error instanceof GPUOutOfMemoryError);
+        if (error) return this.#lose(error.message, error instanceof GPUOutOfMemoryError);
         for (const result of results) if (result.status === 'rejected') throw result.reason;
-        if (!this.lost) this.#report(batch);
+        if (!this.context.halted()) this.#report(batch);
       })
       .catch((error) => this.#lose(messageOf(error), false))
       .then(() => {
         this.#flying.shift();
-        if (!this.lost) this.#announce(this.#flying[0]?.batch);
+        if (!this.context.halted()) this.#announce(this.#flying[0]?.batch);
       });
     this.#flying.push({ batch, ended });
   }
@@ -145,7 +146,7 @@ export class Submissions {
   }
 
   #lose(problem: string, outOfMemory: boolean): void {
-    this.lost = true;
-    this.context.reply({ type: 'lost', problem, outOfMemory });
+    // Further lines trace the error through Dawn's source.
+    this.context.reply({ type: 'lost', problem: problem.trim().split('\n', 1)[0], outOfMemory });
   }
 }
