@@ -113,6 +113,13 @@ describe('functions', () => {
     expect(await result.toArray()).toEqual(values.map((x) => x ** 3 + 1));
   });
 
+  test('a minified program finds its helpers', async () => {
+    const source =
+      'f = (v) => { const square = (x) => x * x; return v.map((x) => square(x), { helpers: { square } }); }';
+    const program = new Function(`let f; ${transformSync(source, { minify: true }).code}; return f`)();
+    expect(await program(v).toArray()).toEqual(values.map((x) => x * x));
+  });
+
   test('new uniforms and sizes use the same codelet', async () => {
     const scope = rt.scope();
     const submit = vi.spyOn(scope, 'submit');

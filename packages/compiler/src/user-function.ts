@@ -42,8 +42,11 @@ export class UserFunction {
     const include = (user: string, { outer }: Parsed) => {
       for (const name of outer) {
         if (this.#helpers.has(name)) continue;
-        if (!Object.hasOwn(helpers, name)) throw outerVariable(user, name);
-        const helper = parse(`The helper "${name}"`, helpers[name]);
+        // A minifier renames a helper and its calls alike, but not its key.
+        const renamed = () => Object.values(helpers).find((each) => typeof each === 'function' && each.name === name);
+        const given = Object.hasOwn(helpers, name) ? helpers[name] : renamed();
+        if (given === undefined) throw outerVariable(user, name);
+        const helper = parse(`The helper "${name}"`, given);
         this.#helpers.set(name, helper);
         include(`The helper "${name}"`, helper);
       }

@@ -113,7 +113,7 @@ export abstract class Folds<T extends Type> extends Rectangle<T> {
     functions: NoInfer<Accumulation2d<T, S, R, Uniforms<U>>>,
     e: NoInfer<Element<R>>,
     { stateType, ...options }: Options<R, U> & { readonly stateType?: S } = {},
-  ): Explained<Element<R>> {
+  ): Explained<NoInfer<Element<R>>> {
     const calls = [options, { ...options, type: stateType }].map((each) => Call.on(this, 'accumulate', each));
     return accumulate2d(calls[0], calls[1], this[gridKey], functions, e) as never;
   }

@@ -141,7 +141,7 @@ export class Matrix<T extends Type = Type> extends Folds<T> {
   }
 
   /** Tuples of the fields of this matrix and the others. */
-  zip<const M extends readonly AnyMatrix[]>(...others: M): Matrix<Zipped<[this, ...M]> & Type> {
+  zip<const M extends readonly AnyMatrix[]>(...others: M): Matrix<Extract<Zipped<[Dense<T>, ...M]>, Type>> {
     return this.derive(zip(this, others.flat()));
   }
 

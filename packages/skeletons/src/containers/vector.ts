@@ -143,7 +143,7 @@ export class Vector<T extends Type = Type> extends Sequence<T> {
   }
 
   /** Tuples of the fields of this vector and the others. */
-  zip<const V extends readonly AnyVector[]>(...others: V): Vector<Zipped<[this, ...V]> & Type> {
+  zip<const V extends readonly AnyVector[]>(...others: V): Vector<Extract<Zipped<[Dense<T>, ...V]>, Type>> {
     return new Vector(zip(this, others.flat()));
   }
 
@@ -220,7 +220,7 @@ export class Vector<T extends Type = Type> extends Sequence<T> {
     functions: NoInfer<Accumulation<T, S, R, Uniforms<U>>>,
     e: NoInfer<Element<S>>,
     { stateType, ...options }: Options<R, U> & { readonly stateType?: S } = {},
-  ): Explained<Element<R>> {
+  ): Explained<NoInfer<Element<R>>> {
     const calls = [options, { ...options, type: stateType }].map((each) => Call.on(this, 'accumulate', each));
     return accumulate(calls[0], calls[1], this[gridKey], functions, e) as never;
   }
