@@ -1,0 +1,28 @@
+import { pathToFileURL } from 'node:url';
+import { messageOf, OrreryError } from '@orrery/core/errors';
+import type { RuntimeOptions } from '@orrery/runtime';
+import { existingPath } from './paths.js';
+
+export type Policy = NonNullable<RuntimeOptions['scheduler']>;
+
+/** A policy's name as it is, or else the function that `FILE` or `FILE#EXPORT` exports. */
+export async function loadPolicy(text: string): Promise<Policy> {
+  if (!/[./\\]/.test(text)) return text as Policy;
+  const [, file, name] = /^(.*?)(?:#([\w$]+))?$/s.exec(text)!;
+  const path = existingPath(file);
+  let exports: Record<string, unknown>;
+  try {
+    exports = await import(pathToFileURL(path).href);
+  } catch (cause) {
+    throw new OrreryError('ERR_ORRERY_LOAD_FAILED', `the policy ${path} did not load: ${messageOf(cause)}`, { cause });
+  }
+  const isFactory = (value: unknown) => typeof value === 'function' && !/^class\b/.test(String(value));
+  const factories = Object.values(exports).filter(isFactory);
+  const policy = name ? exports[name] : (exports.default ?? (factories.length === 1 ? factories[0] : undefined));
+  if (isFactory(policy)) return policy as Policy;
+  const wanted = name ? `"${name}"` : 'its default export, or named as FILE#EXPORT';
+  throw new OrreryError(
+    'ERR_ORRERY_LOAD_FAILED',
+    `${path} must have a function from workers to a component as ${wanted}.`,
+  );
+}

@@ -1,0 +1,60 @@
+// The thread that turns the host's records into a file.
+import { parentPort, workerData } from 'node:worker_threads';
+import type { TraceHeader } from '../trace.js';
+import { Decoder } from './decoder.js';
+import { EventWriter } from './events.js';
+import { CHUNK_WORDS, CHUNKS, Control, Entry, type RingMemory } from './ring.js';
+
+export interface WriterData extends RingMemory {
+  readonly fd: number;
+  readonly header: TraceHeader;
+  readonly maxBytes: number;
+}
+
+/** It posts `started`, and then `full` if the file reaches its limit. */
+export type WriterMessage = 'started' | 'full';
+
+/** The most that a crash loses, while the thread keeps up. */
+const PERIOD_MS = 200;
+
+const { records, control, fd, header, maxBytes } = workerData as WriterData;
+const words = new Float64Array(records);
+const out = new EventWriter(fd, header);
+const decoder = new Decoder(records, out);
+const post = (message: WriterMessage) => parentPort!.postMessage(message);
+let at = 0;
+
+function drain(): void {
+  const head = Atomics.load(control, Control.Head);
+  while (at !== head && out.bytes < maxBytes) {
+    if (words[at] !== Entry.NextChunk) {
+      at += decoder.decode(at);
+    } else {
+      at = ((Atomics.add(control, Control.Consumed, 1) + 1) % CHUNKS) * CHUNK_WORDS;
+      Atomics.notify(control, Control.Consumed);
+    }
+  }
+  out.flush();
+}
+
+try {
+  out.flush();
+  post('started');
+  for (let stop = false; !stop && out.bytes < maxBytes;) {
+    Atomics.wait(control, Control.Wake, 0, PERIOD_MS);
+    Atomics.store(control, Control.Wake, 0);
+    // Read before the head, so that the last records are not missed.
+    stop = Atomics.load(control, Control.Stop) === 1;
+    drain();
+  }
+  const full = out.bytes >= maxBytes;
+  if (full) post('full');
+  else decoder.writePending();
+  out.end(!full);
+} finally {
+  Atomics.store(control, Control.Ended, 1);
+  Atomics.notify(control, Control.Ended);
+  // A producer that waits for room must look again, even if it is only about to wait.
+  Atomics.add(control, Control.Consumed, 1);
+  Atomics.notify(control, Control.Consumed);
+}
