@@ -1,4 +1,5 @@
-import { type Engine, Models } from '@orrery/core';
+import { type Engine, type Link, Models } from '@orrery/core';
+import { ModelFiles } from './model-files.js';
 
 /** The performance models that a runtime starts from, and saves. */
 export interface Home {
@@ -9,6 +10,44 @@ export interface Home {
   save(): void;
 }
 
-export function openHome(_folder: string | undefined): Home {
-  return { models: new Models(), attach() {}, save() {} };
+function linksOf({ workers, models }: Engine): { from: string; to: string; link: Link }[] {
+  const devices = new Map(
+    workers.filter(({ node }) => node.id !== 0).map(({ device, node }) => [models.deviceKey(device), node]),
+  );
+  return [...devices].flatMap(([device, { uplink, downlink }]) => [
+    { from: 'host', to: device, link: uplink },
+    { from: device, to: 'host', link: downlink },
+  ]);
+}
+
+export function openHome(folder: string | undefined): Home {
+  if (folder === undefined) return { models: new Models(), attach() {}, save() {} };
+  let attached: Engine | undefined;
+  const files = new ModelFiles(folder, (warning) => attached?.warn(warning));
+  const models = new Models(files);
+  let links: ReturnType<typeof linksOf> = [];
+  return {
+    models,
+    attach(engine) {
+      attached = engine;
+      links = linksOf(engine);
+      const saved = links.length > 0 ? files.readLinks() : [];
+      for (const { from, to, link } of links) {
+        const row = saved.find((each) => each.from === from && each.to === to);
+        if (row !== undefined && link.latencySamples === 0) link.latencyUs = row.latencyUs;
+        if (row !== undefined && link.bandwidthSamples === 0) link.bytesPerUs = row.bytesPerUs;
+      }
+    },
+    save() {
+      models.save();
+      // Remote nodes join after `attach`, and may have gone by now.
+      const all = [...links, ...(attached ? linksOf(attached) : [])];
+      const measured = all.filter(({ link }) => link.latencySamples + link.bandwidthSamples > 0);
+      const rows = measured.map(
+        ({ from, to, link: { latencyUs, bytesPerUs } }) =>
+          [`${from}>${to}`, { from, to, latencyUs, bytesPerUs }] as const,
+      );
+      if (rows.length > 0) files.writeLinks([...new Map(rows).values()]);
+    },
+  };
 }

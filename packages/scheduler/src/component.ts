@@ -208,6 +208,21 @@ export class Component {
     if (this.sharesMemory) this.workers.find((worker) => worker.canRun(task))?.prefetch(task);
   }
 
+  /** Microseconds on the runtime's clock, which in a simulation is virtual. It is 0 until the tree is at work. */
+  nowUs(): number {
+    return this[wiring].tree?.engine.platform.now() ?? 0;
+  }
+
+  /** Calls back after some milliseconds on that clock, unless the tree is gone by then. Returns a way to cancel. */
+  setTimer(ms: number, callback: () => void): () => void {
+    const { tree } = this[wiring];
+    if (tree !== null) return tree.setTimer(this, ms, callback);
+    throw new OrreryError(
+      'ERR_ORRERY_SCHEDULER',
+      `${this.describe()} set a timer too early. Do so in workersChanged() or later.`,
+    );
+  }
+
   /** Names it in errors and in the printed tree. */
   describe(): string {
     return this.constructor.name || 'an unnamed component';

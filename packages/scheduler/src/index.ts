@@ -17,3 +17,8 @@ export type { Prediction, ScheduledTask } from './task.js';
 export type { SchedulingContext } from './tree/context.js';
 export type { ContextOptions, Scheduler } from './tree/scheduling.js';
 export type { WorkerLeaf } from './worker-leaf.js';
+export { flat, type FlatContext, type FlatPolicy } from './components/flat.js';
+export { hierarchy, type HierarchyOptions } from './hierarchy.js';
+export { type CheckOptions, checkPolicy } from './kit/check-policy.js';
+export { compose, type Recipe } from './recipe.js';
+export { type Core, readTopology, type Topology } from './topology.js';

@@ -1,7 +1,7 @@
 import { checkOptions, type TaskNode } from '@orrery/core';
 import type { Children, Component } from '../component.js';
 import { type Assistant, hire } from '../placing/outlet.js';
-import type { Pool } from '../placing/pool.js';
+import type { Pool, Seat } from '../placing/pool.js';
 import type { Bucket } from '../placing/window.js';
 import { isPicky, Windowed } from '../placing/windowed.js';
 import { Ring } from '../queues/ring.js';
@@ -26,6 +26,11 @@ export interface HeftOptions {
   readonly noModel?: Assistant;
   /** Places tasks while some child has no prediction for them. By default that child gets one at a time. */
   readonly calibration?: Assistant;
+}
+
+/** The shorter run leaves more time for other tasks. After that, a chain stays on its worker. */
+function winsTie(pool: Pool, best: Pool, near: Seat | undefined): boolean {
+  return pool.length === best.length ? pool.seat === near : pool.length < best.length;
 }
 
 class EarliestFinish extends Windowed {
@@ -186,7 +191,7 @@ class EarliestFinish extends Windowed {
         (model.hasEnergy ? sample.predictedEnergy(task) : 0) + (this.#idlePower * Math.max(0, end - latestEnd)) / 1e6;
       // The best end is the same for every child, so it need not be taken off.
       const fitness = this.#alpha * end + this.#beta * transfer + this.#gamma * energy;
-      if (fitness > bestFitness || (fitness === bestFitness && pool.seat !== near)) continue;
+      if (fitness > bestFitness || (fitness === bestFitness && !winsTie(pool, best!, near))) continue;
       best = pool;
       bestFitness = fitness;
     }

@@ -59,7 +59,8 @@ export class Ranks {
   of(task: TaskNode): number {
     if (task.next === null) return this.lengthOf(task);
     if (!this.#knows(task)) this.#walk(task);
-    return this.#values[(task.tag as number) - this.#base];
+    // Equal paths must tie, whatever order their lengths were added in.
+    return Math.fround(this.#values[(task.tag as number) - this.#base]);
   }
 
   #knows({ tag }: TaskNode): boolean {

@@ -111,7 +111,7 @@ export class Guard {
   }
 }
 
-function thrown(component: Component, call: string, cause: unknown): OrreryError {
+export function thrown(component: Component, call: string, cause: unknown): OrreryError {
   if (cause instanceof OrreryError && cause.code === 'ERR_ORRERY_SCHEDULER') return cause;
   return schedulerError(`component "${component.describe()}" threw in ${call}: ${messageOf(cause)}`, cause);
 }

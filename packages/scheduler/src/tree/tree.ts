@@ -1,11 +1,11 @@
-import { describe, type Engine, messageOf, OrreryError, type TaskNode, type Worker } from '@orrery/core';
+import { describe, type Engine, invalid, messageOf, OrreryError, type TaskNode, type Worker } from '@orrery/core';
 import { Component } from '../component.js';
 import { BestImplementation, chooseImplementation } from '../components/best-implementation.js';
 import { Fifo } from '../components/fifo.js';
 import type { Ranks } from '../placing/ranks.js';
 import type { PolicyFactory } from '../policies.js';
 import { binding, WorkerLeaf } from '../worker-leaf.js';
-import { Guard, schedulerError } from './guard.js';
+import { Guard, schedulerError, thrown } from './guard.js';
 import { builtIn, wiring } from './wiring.js';
 
 export type Hook = 'beforeExecution' | 'afterExecution' | 'pinned';
@@ -28,10 +28,11 @@ export class Tree {
   /** By worker id. A leaf that the policy left out has no tree. */
   readonly #leaves: (WorkerLeaf | undefined)[] = [];
   #parts: Component[] = [];
+  readonly #timers = new Set<() => void>();
   readonly #waiting: (() => void)[] = [];
 
   constructor(
-    private readonly engine: Engine,
+    readonly engine: Engine,
     readonly ranks: Ranks,
     factory: PolicyFactory,
     workers: readonly Worker[],
@@ -77,6 +78,21 @@ export class Tree {
   stir(): void {
     this.engine.planner.refresh();
     this.engine.dispatcher.wake();
+  }
+
+  setTimer(component: Component, ms: number, callback: () => void): () => void {
+    if (!(ms >= 0 && ms < 2 ** 31)) throw invalid('The delay given to setTimer()', 'a number of milliseconds', ms);
+    const cancel = () => this.#timers.delete(cancel) && stop();
+    const stop = this.engine.platform.after(ms, () => {
+      this.#timers.delete(cancel);
+      try {
+        callback();
+      } catch (cause) {
+        this.engine.dispatcher.policyFailed(thrown(component, 'a timer', cause));
+      }
+    });
+    this.#timers.add(cancel);
+    return cancel;
   }
 
   /** Fits the tree to other workers, if its root knows how. */
@@ -132,6 +148,7 @@ export class Tree {
   }
 
   dispose(): void {
+    for (const cancel of this.#timers) cancel();
     for (const leaf of this.root.workers) leaf[binding].member = false;
     for (const part of this.#parts) part[wiring].tree = null;
     for (const part of this.#parts) {

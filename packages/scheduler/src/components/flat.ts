@@ -1,0 +1,120 @@
+import { checkOptions, invalid } from '@orrery/core';
+import { Component } from '../component.js';
+import type { PolicyFactory } from '../policies.js';
+import type { ScheduledTask } from '../task.js';
+import type { WorkerLeaf } from '../worker-leaf.js';
+import { bestImplementation } from './best-implementation.js';
+
+/** What each function of a flat policy is given. There is one for each context that uses the policy. */
+export interface FlatContext<State> {
+  /** What `init` returned. */
+  readonly state: State;
+  /** `worker.push(task)` puts a task in a worker's local queue, which it empties before it pops. */
+  readonly workers: readonly WorkerLeaf[];
+  /** A task's priority, rounded and held within the policy's `priorities`. */
+  priorityOf(task: ScheduledTask): number;
+}
+
+/** A policy as a few functions, with no tree to think about. */
+export interface FlatPolicy<State = undefined> {
+  readonly name: string;
+  /** The lowest and highest priority that it tells apart. */
+  readonly priorities?: readonly [min: number, max: number];
+  init?(workers: readonly WorkerLeaf[]): State;
+  /** Takes a ready task. */
+  push(task: ScheduledTask, context: FlatContext<State>): void;
+  /** Gives up a task that the worker can run. A policy that uses only local queues needs none. */
+  pop?(worker: WorkerLeaf, context: FlatContext<State>): ScheduledTask | undefined;
+  beforeExecution?(task: ScheduledTask, worker: WorkerLeaf, context: FlatContext<State>): void;
+  afterExecution?(task: ScheduledTask, worker: WorkerLeaf, context: FlatContext<State>): void;
+  pinned?(task: ScheduledTask, worker: WorkerLeaf, context: FlatContext<State>): void;
+  /** Called for the first workers too, after `init`. */
+  workersAdded?(workers: readonly WorkerLeaf[], context: FlatContext<State>): void;
+  /** Whatever they could still pop has been taken, and is pushed again. */
+  workersRemoved?(workers: readonly WorkerLeaf[], context: FlatContext<State>): void;
+  dispose?(context: FlatContext<State>): void;
+}
+
+class Flat<State> extends Component {
+  readonly #policy: FlatPolicy<State>;
+  readonly #context: FlatContext<State>;
+
+  constructor(workers: WorkerLeaf[], policy: FlatPolicy<State>) {
+    super(workers.map((worker) => bestImplementation(worker)));
+    const [min, max] = policy.priorities ?? [-Infinity, Infinity];
+    const current = () => this.workersInContext;
+    this.#policy = policy;
+    this.#context = {
+      state: policy.init?.(workers) as State,
+      get workers() {
+        return current();
+      },
+      priorityOf: ({ priority }) => Math.min(max, Math.max(min, Math.round(priority))),
+    };
+    policy.workersAdded?.(workers, this.#context);
+  }
+
+  override push(task: ScheduledTask): boolean {
+    this.#policy.push(task, this.#context);
+    this.notifyAvailable();
+    return true;
+  }
+
+  override pull(worker: WorkerLeaf): ScheduledTask | undefined {
+    return this.#policy.pop?.(worker, this.#context);
+  }
+
+  override beforeExecution(task: ScheduledTask, worker: WorkerLeaf): void {
+    this.#policy.beforeExecution?.(task, worker, this.#context);
+  }
+
+  override afterExecution(task: ScheduledTask, worker: WorkerLeaf): void {
+    this.#policy.afterExecution?.(task, worker, this.#context);
+  }
+
+  override pinned(task: ScheduledTask, worker: WorkerLeaf): void {
+    this.#policy.pinned?.(task, worker, this.#context);
+  }
+
+  override resize(added: readonly WorkerLeaf[], removed: readonly WorkerLeaf[]): boolean {
+    for (const worker of added) this.addChild(bestImplementation(worker));
+    if (added.length > 0) this.#policy.workersAdded?.(added, this.#context);
+    for (const worker of removed) this.removeChild(worker.parent!);
+    if (removed.length > 0) this.#policy.workersRemoved?.(removed, this.#context);
+    return true;
+  }
+
+  override dispose(): void {
+    this.#policy.dispose?.(this.#context);
+  }
+
+  override describe(): string {
+    return this.#policy.name;
+  }
+}
+
+const functions = [
+  'init',
+  'push',
+  'pop',
+  'beforeExecution',
+  'afterExecution',
+  'pinned',
+  'workersAdded',
+  'workersRemoved',
+  'dispose',
+] as const;
+
+/** Turns a flat policy into a tree of one level, which keeps its state while workers come and go. */
+export function flat<State = undefined>(policy: FlatPolicy<State>): PolicyFactory {
+  checkOptions('flat()', policy ?? null, ['name', 'priorities', ...functions]);
+  if (typeof policy.name !== 'string') throw invalid('The name of a flat policy', 'a string', policy.name);
+  for (const key of functions) {
+    if (typeof policy[key] !== 'function' && (key === 'push' || policy[key] !== undefined))
+      throw invalid(`"${key}" of policy "${policy.name}"`, 'a function', policy[key]);
+  }
+  const { priorities = [0, 0] } = policy;
+  if (!Array.isArray(priorities) || !priorities.every(Number.isInteger) || !(priorities[0] <= priorities[1]))
+    throw invalid(`"priorities" of policy "${policy.name}"`, '[min, max] in whole numbers', priorities);
+  return (workers) => new Flat(workers, policy);
+}

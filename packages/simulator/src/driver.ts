@@ -1,0 +1,145 @@
+import {
+  type Driver,
+  type Engine,
+  type Lane,
+  type TaskInfo,
+  type TaskNode,
+  transferTime,
+  type Worker,
+  type WorkerInfo,
+} from '@orrery/core';
+import type { VirtualClock } from '@orrery/scheduler/simulation';
+import { costOn, type Costs } from './costs.js';
+import { SimulatedDevice } from './device.js';
+import { type Device, microseconds } from './machine.js';
+
+/** Changes a number of microseconds for one run of a task. */
+export type Distortion = (us: number, task: TaskInfo, worker: WorkerInfo) => number;
+
+/** One task's run. */
+export interface ScheduleEntry {
+  readonly task: number;
+  readonly name: string;
+  readonly worker: number;
+  readonly startUs: number;
+  readonly endUs: number;
+}
+
+export interface DriverSettings {
+  readonly devices: readonly Device[];
+  readonly learns: boolean;
+  readonly disturb: Distortion | undefined;
+  readonly measure: Distortion | undefined;
+  readonly recordsSchedule: boolean;
+}
+
+/** Runs tasks on a described machine, by working out when each would end. */
+export class SimulatedDriver implements Driver {
+  readonly schedule: ScheduleEntry[] = [];
+  /** By task id, while some edge has a fixed cost. */
+  readonly ends: number[] = [];
+  /** By worker id. */
+  readonly busyUs: number[] = [];
+  makespanUs = 0;
+  running = 0;
+  /** What a function of the user's threw, which ends the simulation. */
+  fault: { readonly error: unknown } | null = null;
+
+  constructor(
+    readonly engine: Engine,
+    readonly clock: VirtualClock,
+    readonly costs: Costs,
+    readonly settings: DriverSettings,
+  ) {
+    for (const device of settings.devices) for (let i = 0; i < device.count; i++) this.#addWorker(device, i);
+    engine.drivers.push(this);
+  }
+
+  async close(): Promise<void> {}
+
+  #addWorker(device: Device, index: number): void {
+    const { engine, clock, settings } = this;
+    const { kind, speed, depth, link } = device;
+    const name = device.count === 1 && device.name !== kind ? device.name : `${device.name} ${index}`;
+    const store = kind === 'cpu' ? null : new SimulatedDevice(engine, clock, link, settings.learns);
+    const memory =
+      store === null ? engine.memories[0] : engine.addMemory({ name, device: store, budget: device.memoryBytes });
+    if (store !== null) store.memory = memory;
+    if (store !== null && !settings.learns)
+      for (const each of [memory.uplink, memory.downlink]) Object.assign(each, link);
+    const lane = new SimulatedLane(this, device, store);
+    lane.worker = engine.addWorker({ kind, name, deviceKey: device.name, memory, lane, speed, depth });
+    this.costs.devices[lane.worker.id] = device;
+    this.busyUs[lane.worker.id] = 0;
+  }
+}
+
+class SimulatedLane implements Lane {
+  readonly domain = null;
+  worker!: Worker;
+  /** Present only where it is needed, as the engine has a fast path for lanes without it. */
+  readonly refuses: ((task: TaskNode) => string | undefined) | undefined;
+  #free = 0;
+
+  constructor(
+    private readonly driver: SimulatedDriver,
+    device: Device,
+    private readonly store: SimulatedDevice | null,
+  ) {
+    const { costs, settings } = driver;
+    if (!settings.devices.some((other) => other !== device && other.kind === device.kind)) return;
+    this.refuses = ({ id }) => {
+      const cost = costs.described[id];
+      return cost !== undefined && costOn(cost, device) === undefined ? `it has no cost on ${device.name}` : undefined;
+    };
+  }
+
+  hasRoom(): boolean {
+    return true;
+  }
+
+  transferTime(task: TaskNode): number {
+    const { costs, clock } = this.driver;
+    if (costs.delays.size === 0 || !costs.delays.has(task.id)) return transferTime(task, this.worker.node);
+    return Math.max(transferTime(task, this.worker.node), this.#delayedUntil(task) - clock.now());
+  }
+
+  start(task: TaskNode): void {
+    const { driver, worker, store } = this;
+    const { clock, engine, costs, settings } = driver;
+    let start = Math.max(clock.now(), this.#free, costs.delays.size > 0 ? this.#delayedUntil(task) : 0);
+    if (store !== null)
+      for (const region of task.regions) start = Math.max(start, store.arrivalOf(store.memory.replicaOf(region)!));
+    let length = 0;
+    let measured = 0;
+    try {
+      length = costs.of(task, worker, task.implementation) / (task.extra?.gang?.size ?? 1);
+      if (settings.disturb)
+        length = microseconds('The result of disturb()', settings.disturb(length, task, worker.info));
+      measured = settings.measure
+        ? microseconds('The result of measure()', settings.measure(length, task, worker.info))
+        : length;
+    } catch (error) {
+      driver.fault ??= { error };
+    }
+    const end = (this.#free = start + length);
+    driver.running++;
+    clock.at(end, () => {
+      driver.running--;
+      driver.makespanUs = end;
+      driver.busyUs[worker.id] += length;
+      if (costs.delays.size > 0) driver.ends[task.id] = end;
+      if (settings.recordsSchedule)
+        driver.schedule.push({ task: task.id, name: task.name, worker: worker.id, startUs: start, endUs: end });
+      engine.completed(task, undefined, end - measured, end);
+    });
+  }
+
+  #delayedUntil(task: TaskNode): number {
+    const { costs, ends } = this.driver;
+    let time = 0;
+    for (const { from, us } of costs.delays.get(task.id) ?? [])
+      if (from.worker !== this.worker) time = Math.max(time, (ends[from.id] ?? 0) + us);
+    return time;
+  }
+}

@@ -1,0 +1,157 @@
+import { checkOptions, Engine, invalid, OrreryError, report, type WorkerInfo } from '@orrery/core';
+import { install, policyNames, type PolicyOption, VirtualClock } from '@orrery/scheduler/simulation';
+import { Bounds } from './bounds.js';
+import { type CostOption, Costs } from './costs.js';
+import { type Distortion, type ScheduleEntry, SimulatedDriver } from './driver.js';
+import { type Graph, submitGraph } from './graph.js';
+import { devicesOf, type MachineOption } from './machine.js';
+import { type LearnedModels, type ModelsOption, SimulatedModels } from './models.js';
+import { Simulation } from './scope.js';
+
+/** What `simulate` takes. Give either `program` or `graph`. */
+export interface SimulateOptions {
+  readonly machine: MachineOption;
+  /** The default is automatic, as in a runtime. */
+  readonly scheduler?: PolicyOption;
+  /** Submits tasks as it would to a runtime. It may await them, and `sleep`. */
+  readonly program?: (simulation: Simulation) => unknown;
+  readonly graph?: Graph;
+  /** The costs of the codelets that the program submits. The default is each one's `model.cost`. */
+  readonly cost?: CostOption;
+  /** Makes every link instant and every edge free. */
+  readonly freeTransfers?: boolean;
+  /** The default is `exact`. */
+  readonly models?: ModelsOption;
+  /** Gives the time that one run really takes, which neither exact models nor the bounds foresee. */
+  readonly disturb?: Distortion;
+  /** Gives the time that one run is reported to have taken, which is what learned models see. */
+  readonly measure?: Distortion;
+  /** Keeps every task's run, in `schedule`. */
+  readonly schedule?: boolean;
+}
+
+/** What `simulate` gives. */
+export interface SimulationResult {
+  /** When the last task ended. */
+  readonly makespanUs: number;
+  /** The larger of the next two. */
+  readonly lowerBoundUs: number;
+  /** The longest chain of tasks, each on its fastest worker. */
+  readonly criticalPathUs: number;
+  /** The time in which the workers could do all the work, were it divisible at will. */
+  readonly areaBoundUs: number;
+  /** The makespan over the lower bound. */
+  readonly ratio: number;
+  readonly tasks: number;
+  readonly workers: readonly (WorkerInfo & { readonly tasks: number; readonly busyUs: number })[];
+  /** Between the host and devices. */
+  readonly transfers: { readonly count: number; readonly bytes: number };
+  /** In order of ending. It is empty unless it was asked for. */
+  readonly schedule: readonly ScheduleEntry[];
+  readonly models: LearnedModels;
+}
+
+const known = [
+  'machine',
+  'scheduler',
+  'program',
+  'graph',
+  'cost',
+  'freeTransfers',
+  'models',
+  'disturb',
+  'measure',
+  'schedule',
+];
+
+/** Runs a program or graph through the real engine and scheduler, on a described machine and a virtual clock. */
+export async function simulate(options: SimulateOptions): Promise<SimulationResult> {
+  checkOptions('simulate()', options ?? null, known);
+  const { program, graph, disturb, measure, freeTransfers = false } = options;
+  if ((program === undefined) === (graph === undefined))
+    throw new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', 'simulate() needs either "program" or "graph".');
+  for (const [name, value] of Object.entries({ program, disturb, measure }))
+    if (value !== undefined && typeof value !== 'function') throw invalid(`The option "${name}"`, 'a function', value);
+  const devices = devicesOf(options.machine, freeTransfers);
+  const clock = new VirtualClock();
+  const costs = new Costs(options.cost);
+  const models = new SimulatedModels(costs, options.models ?? 'exact');
+  const engine = new Engine({ platform: clock, events: { emit: () => false }, models, simulated: true });
+  const settings = { devices, learns: models.learns, disturb, measure, recordsSchedule: options.schedule === true };
+  const driver = new SimulatedDriver(engine, clock, costs, settings);
+  const workers = (models.workers = engine.workers);
+  const groups = devices.map((device) => workers.filter(({ id }) => costs.devices[id] === device));
+  const bounds = new Bounds(costs, groups, (error) => (driver.fault ??= { error }));
+  engine.observers.push(bounds);
+  const policy = install(engine, options.scheduler);
+  const simulation = new Simulation({ engine, clock, costs, devices }, policy.scheduler);
+  try {
+    await run(driver, graph ? submitGraph(simulation, costs, graph, freeTransfers) : program!(simulation));
+  } finally {
+    engine.closed = true;
+    engine.stop();
+    policy.dispose();
+  }
+  report([...engine.unreported].flatMap((ledger) => ledger.take()).filter(({ code }) => code !== 'ERR_ORRERY_ABORTED'));
+  const { makespanUs, schedule } = driver;
+  const { criticalPathUs } = bounds;
+  const areaBoundUs = bounds.areaUs();
+  const lowerBoundUs = Math.max(criticalPathUs, areaBoundUs);
+  const { uploads, downloads, uploadBytes, downloadBytes } = engine.coherence.counts;
+  return {
+    makespanUs,
+    lowerBoundUs,
+    criticalPathUs,
+    areaBoundUs,
+    ratio: makespanUs === lowerBoundUs ? 1 : makespanUs / lowerBoundUs,
+    tasks: engine.counts.completed,
+    workers: workers.map(({ info, tasks }) => ({ ...info, tasks, busyUs: driver.busyUs[info.id] })),
+    transfers: { count: uploads + downloads, bytes: uploadBytes + downloadBytes },
+    schedule,
+    models: models.learned(),
+  };
+}
+
+/** Moves the clock until the program has returned and its tasks have ended. */
+async function run(driver: SimulatedDriver, outcome: unknown): Promise<void> {
+  const { engine, clock } = driver;
+  let waiting = typeof (outcome as PromiseLike<unknown> | undefined)?.then === 'function';
+  const ended = () => {
+    waiting = false;
+    clock.onWork?.();
+  };
+  if (waiting) Promise.resolve(outcome).then(ended, (error: unknown) => ((driver.fault ??= { error }), ended()));
+  const moved = () => void (engine.now = clock.now());
+  for (;;) {
+    // Time stands still until the program has done all that it can.
+    do if (waiting) await new Promise(setImmediate);
+    while (clock.settle() && waiting);
+    if (driver.fault !== null) throw driver.fault.error;
+    if (!waiting && engine.graph.tasks.length === 0) return;
+    // The watchdog ticks, which costs time, so it is left out while nothing can be late or lost.
+    const { queued, orphans } = engine.dispatcher;
+    if (driver.running === 0 ? queued + orphans.size > 0 : driver.settings.disturb) engine.watchdog.update();
+    if (clock.advance(moved)) engine.dispatcher.wake();
+    else await new Promise<void>((resolve) => (clock.onWork = resolve)).then(() => (clock.onWork = null));
+  }
+}
+
+/** What `compare` takes: the options of `simulate`, with several policies. */
+export interface CompareOptions extends Omit<SimulateOptions, 'scheduler'> {
+  /** Names of policies, or policies by the names to show. The default is every built-in one. */
+  readonly schedulers?: readonly string[] | Readonly<Record<string, PolicyOption>>;
+}
+
+/** Simulates the same work under each policy, and gives the results in that order. */
+export async function compare(options: CompareOptions): Promise<(SimulationResult & { readonly scheduler: string })[]> {
+  checkOptions('compare()', options ?? null, known.with(known.indexOf('scheduler'), 'schedulers'));
+  const { schedulers = policyNames, ...rest } = options;
+  if (typeof schedulers !== 'object' || schedulers === null)
+    throw invalid('The option "schedulers"', 'a list of names, or an object of policies', schedulers);
+  const results = [];
+  for (const [key, scheduler] of Object.entries(schedulers)) {
+    const name = Array.isArray(schedulers) && typeof scheduler === 'string' ? scheduler : key;
+    results.push({ scheduler: name, ...(await simulate({ ...rest, scheduler })) });
+  }
+  return results;
+}
