@@ -14,7 +14,8 @@ const layers = readdirSync(new URL('packages', import.meta.url)).map((folder) =>
     { regex: `^${others}(@orrery/|orrery(/|$))`, message: `${folder} may import only: ${allowed.join(', ')}.` },
     { regex: '^\\.\\./.*/(src|dist)/', message: 'Import another package by its name.' },
   ];
-  if (folder === 'core') patterns.push({ regex: '^node:', message: 'The core has no threads, files or clock.' });
+  if (folder === 'core')
+    patterns.push({ regex: '^node:(?!util$)', message: 'The core has no threads, files or clock.' });
   return { files: [`packages/${folder}/src/**/*.ts`], ignores: ['**/*.test.ts'], rules: forbid(...patterns) };
 });
 

@@ -38,3 +38,8 @@ export async function time(work) {
 export function target(what, value, { atLeast, atMost }) {
   return { what, value, atLeast, atMost, met: value >= (atLeast ?? -Infinity) && value <= (atMost ?? Infinity) };
 }
+
+/** The lowest median among the contestants whose names start so. */
+export function lowest(figures, prefix) {
+  return Math.min(...Object.entries(figures).flatMap(([name, { median }]) => (name.startsWith(prefix) ? median : [])));
+}

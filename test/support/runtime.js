@@ -1,5 +1,5 @@
 import { createRuntime } from 'orrery';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { need } from './needs.js';
 
 /** A runtime that closes itself when the test ends. It has two CPU workers and no device unless told otherwise. */
@@ -18,4 +18,14 @@ export async function hasGpu() {
     () => false,
   );
   return need('a WebGPU adapter', await probe);
+}
+
+/** Matches an `OrreryError` whose code ends so and whose message has all these parts. */
+export function coded(code, ...parts) {
+  const escape = (part) => `(?=.*${part.replace(/[^\w\s]/g, '\\$&')})`;
+  return expect.objectContaining({
+    name: 'OrreryError',
+    code: `ERR_ORRERY_${code}`,
+    message: expect.stringMatching(new RegExp(parts.map(escape).join(''), 's')),
+  });
 }

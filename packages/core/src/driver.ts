@@ -38,10 +38,8 @@ export interface Lane {
   start(task: TaskNode, waitFor: readonly TaskNode[]): void;
   /** Takes a task back, if it has not started. It is then not reported. */
   revoke?(task: TaskNode): boolean;
-  /** Takes back the tasks that stand behind another, or wait for another lane; but no share of a `parallel` task. */
-  revokeAll?(): TaskNode[];
-  /** Whether it is waiting for a task in another lane. */
-  blocked?(): boolean;
+  /** For a lane with `revoke`: the tasks that it holds, in order. */
+  tasks?(): TaskNode[];
   /** Asks a task to stop. It must still be reported. Gives false if the task has already succeeded. */
   interrupt?(task: TaskNode): boolean;
   /** When a task began to run, or NaN if it is not running. Timeouts rely on it. */

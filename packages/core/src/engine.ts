@@ -235,7 +235,7 @@ export class Engine {
     if (dispatcher.inverted) {
       dispatcher.inverted = false;
       dispatcher.lowestPriority = Infinity;
-      this.watchdog.reclaim(() => true);
+      this.watchdog.reclaim(this.workers);
     }
     dispatcher.pump();
     if (this.graph.tasks.length === 0) dispatcher.lowestPriority = Infinity;

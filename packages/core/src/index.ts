@@ -35,3 +35,4 @@ export * from './tasks/task.js';
 export type * from './tasks/task-types.js';
 export type { WasmMemory } from './wasm-memory.js';
 export { preload } from './tasks/preload.js';
+export { transferTime } from './coherence/transfer-time.js';

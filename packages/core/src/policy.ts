@@ -9,6 +9,8 @@ import type { TaskNode } from './tasks/task.js';
  */
 export interface Policy {
   push(task: TaskNode): void;
+  /** The tasks that became ready together have all been pushed. */
+  pushed?(): void;
   pull(worker: Worker): TaskNode | undefined;
   /** A task has been given to a worker's lane. */
   started?(task: TaskNode, worker: Worker): void;

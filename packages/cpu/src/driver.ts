@@ -87,14 +87,14 @@ export class CpuDriver implements Driver {
     const lanes = this.#lanes;
     let backlog = -1;
     for (let i = 0; i < lanes.length; i++)
-      if (lanes[i].length > 0) backlog = Math.max(backlog, lanes[i].worker.backlogUs);
+      if (lanes[i].records.length > 0) backlog = Math.max(backlog, lanes[i].worker.backlogUs);
     if (backlog < 0 || this.#closed) return;
     if (backlog < SPIN_FOR_US && this.#spin()) return this.engine.dispatcher.wake();
     if (!this.#sleeping) Atomics.store(this.words, Global.Armed, 1);
     let due = false;
     for (const lane of lanes) {
-      if (lane.length === 0) continue;
-      if (lane.arm()) due = true;
+      if (lane.records.length === 0) continue;
+      if (lane.records.arm()) due = true;
       else lane.checkLoading();
     }
     if (!due && !this.#sleeping) {
@@ -122,7 +122,7 @@ export class CpuDriver implements Driver {
     this.#turnSoon();
     if (start - this.#hoggingSince > MAX_HOG_US || this.options.spinUs === 0) return false;
     for (let i = 1; ; i++) {
-      if (this.#lanes.every((lane) => lane.drained())) return true;
+      if (this.#lanes.every((lane) => lane.records.drained())) return true;
       if (i % 32 === 0 && now() - start > 2 * SPIN_FOR_US) return false;
     }
   }

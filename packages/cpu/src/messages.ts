@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { ErrorCode, HostBuffer, Signature, WasmMemory, WorkerInfo } from '@orrery/core';
-import type { Thrown } from './thrown.js';
+import type { Thrown } from '@orrery/core/thrown';
 
 /** The argument of a thread's first Piscina task. */
 export interface ThreadSetup {

@@ -23,7 +23,7 @@ export function writePayload(
   at += Field.Count;
   for (let i = 0; i < waitFor.length; i++) {
     const { worker, ticket } = waitFor[i];
-    out[at++] = slotOf((worker!.lane as CpuLane).base, ticket);
+    out[at++] = slotOf((worker!.lane as CpuLane).records.base, ticket);
     out[at++] = ticket << Status.Bits;
   }
   for (let i = 0; i < scalars.length; i++) out[at++] = scalars[i];

@@ -36,11 +36,15 @@ export const enum Control {
   Payload = Slots + Size.Slots * Size.SlotWords,
 }
 
-/** From the start of a slot: two words, then three doubles. */
+/** The first two words of a slot. */
 export const enum Slot {
   Status = 0,
   /** The index of the payload among all doubles, or -1 if it travels by message. */
   Payload = 1,
+}
+
+/** The rest of a slot, counted in doubles. */
+export const enum Report {
   Start = 1,
   End = 2,
   Result = 3,
@@ -55,6 +59,8 @@ export const enum Status {
   Running,
   /** The host has asked it to stop. */
   Stopping,
+  /** The host is ending the thread, which must go no further. */
+  Doomed,
   // From here on the thread has finished with the slot.
   Returned,
   Failed,

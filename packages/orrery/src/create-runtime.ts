@@ -1,8 +1,9 @@
-import { realpathSync } from 'node:fs';
-import { arch, availableParallelism, cpus } from 'node:os';
+import { arch, cpus } from 'node:os';
 import { type Emitter, Engine, kindBits, OrreryError, preload } from '@orrery/core';
 import { CpuDriver } from '@orrery/cpu';
 import { EventEmitter } from 'eventemitter3';
+import { defaultCpuCount } from './cpu-count.js';
+import { entryScript } from './entry-script.js';
 import { openGpus } from './gpus.js';
 import { openHome } from './home.js';
 import { resolveOptions, type RuntimeOptions, type Settings } from './options.js';
@@ -13,20 +14,11 @@ import { installScheduler } from './scheduling.js';
 /** How long a thread spins before it sleeps, where it has a core to itself. */
 const SPIN_US = 50;
 
-function entryScript(): string | undefined {
-  try {
-    return realpathSync(process.argv[1]);
-  } catch {
-    // There is none under `node -e` or in the REPL.
-    return undefined;
-  }
-}
-
 function startCpus(engine: Engine, settings: Settings): Promise<void> | undefined {
   const { cpus: threads, resourceLimits, niceIncrement, gracePeriod, loadTimeout, check } = settings;
   if (threads === 0) return void (engine.absences.cpu = 'the runtime was created with cpus: 0');
   const deviceKey = `cpu ${cpus()[0]?.model.trim() ?? arch()}, V8 ${process.versions.v8.split('.', 1)}`;
-  const cores = availableParallelism();
+  const cores = defaultCpuCount();
   const spinUs = threads <= cores && cores > 1 ? SPIN_US : 0;
   const options = {
     threads,

@@ -69,7 +69,8 @@ export type {
 } from '@orrery/core';
 export { createRuntime } from './create-runtime.js';
 export type { WebGpuReport } from './gpus.js';
-export type { Metrics } from './metrics.js';
+export type { Metric, MetricPoint, Metrics } from './metrics.js';
+export type { Histogram } from './task-times.js';
 export type { RuntimeOptions } from './options.js';
 export type { CloseOptions, Runtime } from './runtime.js';
 export type { Scheduler } from './scheduling.js';

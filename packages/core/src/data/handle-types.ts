@@ -50,6 +50,9 @@ export interface Handle<
   /** Ends the handle, and with a root all its pieces. Memory is freed once the tasks already submitted have ended. */
   dispose(): void;
 
+  /** Whether the two share any values. */
+  overlaps(other: Handle): boolean;
+
   /** Splits it. Further filters split each piece in turn. */
   partition(filter: Filter, ...more: Filter[]): Partition<this>;
   partition(filter: Filter<'matrix'>, ...more: Filter[]): Partition<MatrixHandle<T>>;

@@ -6,6 +6,7 @@ import { invalid, OrreryError } from '../errors.js';
 import { checkReduction, type ReductionCodelets } from '../tasks/groups.js';
 import { borrow, runInOrder } from '../tasks/host-tasks.js';
 import type { Ledger } from '../tasks/ledger.js';
+import { overlap } from './box.js';
 import type { Filter } from './filter-types.js';
 import type { Range, Reduction } from './handle-types.js';
 import { HandlePartition } from './partition.js';
@@ -153,6 +154,11 @@ export class DataHandle {
 
   [Symbol.dispose](): void {
     this.dispose();
+  }
+
+  overlaps(other: DataHandle): boolean {
+    if (!(other instanceof DataHandle)) throw invalid('The argument of overlaps()', 'a handle', other);
+    return this.values.root === other.values.root && overlap(this.values, other.values);
   }
 
   partition(...filters: Filter<'same' | 'matrix'>[]): HandlePartition {

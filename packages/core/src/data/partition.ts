@@ -104,6 +104,7 @@ function layoutPieces(
         if (elementTypeOf(each) !== type)
           throw badFilter(filter, `must give array "${name}" as a range${type === 'element' ? '' : ` or as ${type}`}.`);
         const root = rootFrom(engine, each as ArrayOf, [1, 1, each.length], false);
+        root.derivedIn = (parent.values.root.derived ??= new Set()).add(root);
         roots[p].push(root);
         regions[p].push(root.whole);
       });

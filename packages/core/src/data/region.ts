@@ -30,7 +30,9 @@ export class Root {
   freed = false;
   /** For a private copy of a piece: where the piece lies in its own root. */
   origin: Triple = [0, 0, 0];
-  onFree: (() => void) | null = null;
+  /** Roots made for its pieces, such as their row pointers, which end when it does; and the set that it is in itself. */
+  derived: Set<Root> | null = null;
+  derivedIn: Set<Root> | null = null;
 
   constructor(
     readonly host: HostMemory,

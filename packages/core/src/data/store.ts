@@ -70,6 +70,8 @@ export class Store {
 
   dispose(root: Root): void {
     root.disposed = true;
+    root.derivedIn?.delete(root);
+    root.derived?.forEach((derived) => this.dispose(derived));
     this.tidyRoot(root);
   }
 
@@ -96,7 +98,6 @@ export class Store {
     poisons.heal(root, root.whole);
     host.free(root.allocation);
     this.roots--;
-    root.onFree?.();
     limits.changed();
   }
 

@@ -53,7 +53,7 @@ function releaseTo(task: TaskNode, next: TaskNode): void {
 }
 
 /** Undoes `release`, and gives the successors that had reached a lane and are out of it again. */
-function unrelease(task: TaskNode): TaskNode[] {
+export function unrelease(task: TaskNode): TaskNode[] {
   if (!(task.flags & Flag.Released)) return [];
   task.flags &= ~Flag.Released;
   return task.successors.filter((next) => {

@@ -139,6 +139,8 @@ export class Dispatcher {
         for (let i = 0; i < ready.length; i++) this.#admit(ready[i]);
         if (ready.length === 1) ready.pop();
         else this.#ready = [];
+        if (this.queued > 0) this.#endBatch();
+        if (this.#ready.length > 0) continue;
       }
       if (this.#retryStaged) {
         this.#retryStaged = false;
@@ -170,6 +172,14 @@ export class Dispatcher {
     }
   }
 
+  #endBatch(): void {
+    try {
+      this.policy.pushed?.();
+    } catch (cause) {
+      this.policyFailed(thrownByPolicy(cause, 'while it placed tasks'));
+    }
+  }
+
   #admit(task: TaskNode): void {
     if (task.state !== State.Waiting || task.unreleased > 0) return;
     if (task.unfinished > 0 && task.flags & (Flag.Patient | Flag.Settled)) return;
@@ -186,7 +196,10 @@ export class Dispatcher {
       if (extra.groups !== null && !Group.lock(task)) return;
     }
     if (
-      (engine.lostWorkers || task.flags & Flag.Hidden || task.ledger === engine.housekeeping) &&
+      (engine.lostWorkers ||
+        engine.expectedKinds !== 0 ||
+        task.flags & Flag.Hidden ||
+        task.ledger === engine.housekeeping) &&
       !hasWorkerFor(task)
     ) {
       if (!this.orphans.has(task)) this.orphans.set(task, engine.now);

@@ -33,6 +33,12 @@ export function hasWorkerFor(task: TaskNode): boolean {
   return candidatesFor(task).some((worker) => worker.canRun(task));
 }
 
+/** Whether a task may wait for a kind of worker that comes and goes, of which there is none just now. */
+export function expectsWorker({ engine, kinds, extra }: TaskNode): boolean {
+  const expected = kinds & engine.expectedKinds;
+  return expected !== 0 && !extra?.pinned && !engine.workers.some(({ kindBit }) => kindBit & expected);
+}
+
 export function noWorkerError(task: TaskNode): OrreryError {
   const { codelet, engine } = task.kernel;
   const pinned = task.extra?.pinned;

@@ -32,7 +32,7 @@ export class Gang {
   #error: OrreryError | undefined;
 
   private constructor(
-    private readonly task: TaskNode,
+    readonly task: TaskNode,
     private readonly members: readonly Worker[],
   ) {}
 

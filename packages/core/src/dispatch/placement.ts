@@ -1,6 +1,6 @@
 import { Access } from '../codelet/operands.js';
 import { heldByHost } from '../coherence/loss.js';
-import type { OrreryError } from '../errors.js';
+import { OrreryError } from '../errors.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
 import { fail, spoiled } from './completion.js';
@@ -116,7 +116,6 @@ export function proceed(task: TaskNode): void {
     return cancel(task, error as OrreryError);
   }
   task.state = State.Committed;
-  task.ahead = null;
   if (task.priority < engine.dispatcher.lowestPriority) engine.dispatcher.lowestPriority = task.priority;
   if (extra !== null && extra.timeout > 0) engine.watchdog.timed.add(task);
   tellPolicy('started', task, worker);
@@ -139,6 +138,10 @@ function proceedOnHost(task: TaskNode): void {
   if (error !== undefined) return fail(task, error);
   if (memory !== null) {
     if (!engine.coherence.prepare(regions, accesses, memory)) {
+      // A device that runs out of memory lowers its budget.
+      const tooLarge = memory.whyTooLarge(regions);
+      if (tooLarge)
+        return fail(task, new OrreryError('ERR_ORRERY_TOO_LARGE', `${task.label} cannot be done: ${tooLarge}.`));
       task.state = State.Staged;
       engine.dispatcher.staged.push(task);
       return;

@@ -1,8 +1,8 @@
 import type { Engine } from '../engine.js';
 import { OrreryError } from '../errors.js';
-import { State, type TaskNode } from '../tasks/task.js';
+import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
-import { retract } from './completion.js';
+import { retract, unrelease } from './completion.js';
 import { hasWorkerFor, noWorkerError } from './eligibility.js';
 import type { Worker } from './worker.js';
 
@@ -44,10 +44,13 @@ export class Watchdog {
     this.#cancelTimer = null;
   }
 
-  /** Takes the tasks that have not started out of some lanes, so that the policy orders them afresh. */
-  reclaim(from: (worker: Worker) => boolean): void {
-    const tasks = this.engine.workers.filter(from).flatMap(({ lane }) => lane.revokeAll?.() ?? []);
-    retract(this.engine, tasks);
+  /** Takes the tasks that stand behind another out of these workers' lanes, so that the policy places them afresh. */
+  reclaim(workers: readonly Worker[]): void {
+    // From the back, so that a thread does not race ahead into those that are left. A gang's shares must stay.
+    const revoked = workers.flatMap(({ lane }) =>
+      (lane.tasks?.().slice(1).reverse() ?? []).filter((task) => !(task.flags & Flag.Hidden) && lane.revoke!(task)),
+    );
+    retract(this.engine, revoked);
   }
 
   #check(): void {
@@ -69,11 +72,13 @@ export class Watchdog {
       worker.overdue = true;
       planner.update(worker);
       this.#undrained.add(worker);
+      // Other lanes must not stand still behind tasks that look ahead at these.
+      for (const task of worker.lane.tasks?.() ?? []) retract(this.engine, unrelease(task));
     }
     if (!worker.overdue) return void this.#undrained.delete(worker);
-    const relief = this.#undrained.has(worker) && workers.some(({ load }) => load === 0);
-    if (relief || worker.lane.blocked?.()) this.reclaim((other) => other === worker);
-    if (relief && this.#undrained.delete(worker) && worker.overdue) dispatcher.drain(worker);
+    if (!workers.some(({ load }) => load === 0) || !this.#undrained.delete(worker)) return;
+    this.reclaim([worker]);
+    dispatcher.drain(worker);
   }
 
   #checkTimeout(task: TaskNode): void {

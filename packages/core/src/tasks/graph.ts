@@ -50,15 +50,16 @@ export class Graph {
       if (access & (Access.Scratch | Access.Commute | Access.Redux)) {
         if (access !== Access.Scratch) Group.join(task, i);
       } else if (!region.ordered && !(access & Access.Order)) {
-        // It waits for nothing, but whatever is ordered like a write must still wait for it.
-        if (region.group !== null) this.#after(region, task, false);
+        // It waits only for the switch and for the host's accesses, and whatever is ordered like a write waits for it.
+        this.#after(region, task, false);
         this.#addReader(region, task);
       } else {
         const writes = (access & this.#exclusive) !== 0;
         this.#after(region, task, writes);
         const { overlaps } = region;
-        for (let j = 0; j < overlaps.length && region.length > 0; j++)
-          if (overlaps[j].users > 0) this.#after(overlaps[j], task, writes);
+        for (let j = 0; j < overlaps.length && region.length > 0; j++) {
+          if (overlaps[j].users > 0 && overlaps[j].length > 0) this.#after(overlaps[j], task, writes);
+        }
         if (writes) {
           region.writer = task;
           region.readers = null;

@@ -1,7 +1,7 @@
 import { Access } from '../codelet/operands.js';
 import type { DataHandle } from '../data/handle.js';
 import type { Region } from '../data/region.js';
-import { hasWorkerFor, noWorkerError } from '../dispatch/eligibility.js';
+import { expectsWorker, hasWorkerFor, noWorkerError } from '../dispatch/eligibility.js';
 import { findAliases, snapshotAliases } from './aliasing.js';
 import { captureCloned, captureScalars, checkHandle, checkHandles, checkNoOthers, type Given } from './capture.js';
 import { Group } from './groups.js';
@@ -93,7 +93,7 @@ export function submit(
   if (codelet.canRun !== undefined) task.flags |= Flag.Picky;
   if (codelet.parallel > 0) task.flags |= Flag.Patient | Flag.Opaque;
   if (options !== undefined) applyOptions(task, options);
-  if (!hasWorkerFor(task)) throw noWorkerError(task);
+  if (!hasWorkerFor(task) && !expectsWorker(task)) throw noWorkerError(task);
   engine.limits.admitTask(task);
   task.footprint = kernel.model.footprintOf(task);
   const aliases = task.regions.length > 1 && kernel.uses & Access.Write ? findAliases(task) : null;

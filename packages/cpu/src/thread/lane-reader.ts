@@ -1,6 +1,6 @@
 import { now } from '../clock.js';
 import type { ThreadSetup } from '../messages.js';
-import { Control, Field, Global, laneBase, Slot, slotOf, Status, wakeWaiters } from '../protocol.js';
+import { Control, Field, Global, laneBase, Report, slotOf, Status, wakeWaiters } from '../protocol.js';
 
 /** After this long with nothing to do, the thread goes back to its event loop. */
 const REST_AFTER_MS = 30;
@@ -64,7 +64,7 @@ export class LaneReader {
 
   /** Moves the current record from one status to another, noting the time. Gives false if the host got there first. */
   claim(from: Status, to: Status): boolean {
-    this.doubles[(this.slot >> 1) + Slot.Start] = this.#fresh && from === Status.Queued ? this.#time : now();
+    this.doubles[(this.slot >> 1) + Report.Start] = this.#fresh && from === Status.Queued ? this.#time : now();
     return this.#swap(from, to);
   }
 
@@ -74,7 +74,7 @@ export class LaneReader {
 
   /** Notes the end of the task's own time. */
   stopClock(): void {
-    this.doubles[(this.slot >> 1) + Slot.End] = this.#time = now();
+    this.doubles[(this.slot >> 1) + Report.End] = this.#time = now();
     this.#fresh = true;
   }
 
@@ -88,7 +88,9 @@ export class LaneReader {
 
   /** Ends the current record as `Returned` or `Failed`. */
   abandon(status: Status): void {
-    Atomics.store(this.words, this.slot, this.#stamp | status);
+    for (let from = this.status(); from === Status.Doomed || !this.#swap(from, status); from = this.status()) {
+      if (from === Status.Doomed) Atomics.wait(this.words, this.slot, this.#stamp | from);
+    }
     this.#fresh = false;
     this.#ended();
   }

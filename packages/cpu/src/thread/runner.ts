@@ -1,11 +1,10 @@
 import { parentPort } from 'node:worker_threads';
 import { messageOf } from '@orrery/core/errors';
 import type { CodeletMessage, Failure, Parcel, Reply, ThreadSetup } from '../messages.js';
-import { Field, Option, Slot, Status } from '../protocol.js';
-import { packThrown } from '../thrown.js';
+import { Field, Option, Report, Slot, Status } from '../protocol.js';
+import { detach, packThrown } from '@orrery/core/thrown';
 import { Context, type Current } from './context.js';
 import { Decoder } from './decoder.js';
-import { detach } from './detach.js';
 import { Inbox } from './inbox.js';
 import { LaneReader } from './lane-reader.js';
 import { freeVariable, type Functions, loadFailure, loadFunctions } from './load-codelet.js';
@@ -33,7 +32,10 @@ export class Runner implements Current {
   parcel: Parcel | undefined;
   readonly #lane: LaneReader;
   readonly #inbox: Inbox;
-  readonly #strays = new Strays((ticket, thrown, fatal) => this.#stray(ticket, thrown, fatal));
+  readonly #strays = new Strays(
+    (ticket, thrown, fatal) => this.#stray(ticket, thrown, fatal),
+    (ticket) => ticket !== this.#lane.ticket,
+  );
   readonly #loaded = new Map<number, Loaded>();
   #last: Loaded | undefined;
   #strayFailure: Failure | undefined;
@@ -49,7 +51,7 @@ export class Runner implements Current {
   }
 
   stopping(): boolean {
-    return this.#lane.status() === Status.Stopping;
+    return this.#lane.status() >= Status.Stopping;
   }
 
   /** Runs records until one needs awaiting, and gives its promise; or until it is time to rest, and gives nothing. */
@@ -145,7 +147,7 @@ export class Runner implements Current {
     this.#checkReads = undefined;
     let status = Status.Done;
     if (typeof result === 'number') {
-      lane.doubles[(lane.slot >> 1) + Slot.Result] = result;
+      lane.doubles[(lane.slot >> 1) + Report.Result] = result;
       status = Status.Number;
     } else if (result !== undefined && failure === undefined) {
       failure = this.#sendResult(result);

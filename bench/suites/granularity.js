@@ -1,0 +1,110 @@
+// How short tasks can be before overhead takes half of the machine, on three shapes of graph, beside StarPU.
+import assert from 'node:assert/strict';
+import { codelet, createRuntime, filters, vector } from 'orrery';
+import { interleave, lowest, target, time } from '../harness.js';
+import { buildStarpu } from '../peers/starpu.js';
+
+const WORKERS = 2;
+const WIDTH = 16;
+const CELLS = 64;
+/** Cells lie this many elements apart, so that no two share a cache line. */
+const LINE = 32;
+const LENGTHS_US = [32, 16, 8, 4, 2, 1, 0.5, 0.25];
+/** About this many microseconds of work in one pass. */
+const PASS_US = 100_000;
+
+/** Each gives task `k` as `[input, input, output]` cells. */
+const shapes = {
+  stencil(k) {
+    const [step, i] = [Math.floor(k / WIDTH), k % WIDTH];
+    const [from, to] = [(step % 2) * WIDTH, ((step + 1) % 2) * WIDTH];
+    return [from + ((i + WIDTH - 1) % WIDTH), from + ((i + 1) % WIDTH), to + i];
+  },
+  // A binary heap of cells, folded from its leaves up to its root, and then spread down again.
+  tree(k) {
+    const [up, at] = [2 * WIDTH - 1, k % (6 * WIDTH - 3)];
+    if (at < up) return [2 * (up - at), 2 * (up - at) + 1, up - at];
+    const cell = at - up + 2;
+    return [cell >> 1, 0, cell];
+  },
+  FFT(k) {
+    const [step, i] = [Math.floor(k / WIDTH), k % WIDTH];
+    const [from, to] = [(step % 2) * WIDTH, ((step + 1) % 2) * WIDTH];
+    return [from + i, from + (i ^ (1 << (step % Math.log2(WIDTH)))), to + i];
+  },
+};
+const independent = (k) => [0, 1, 2 + (k % (CELLS - 2))];
+
+const blend = codelet({
+  name: 'blend',
+  data: { a: vector('u32', 'r'), b: vector('u32', 'r'), out: vector('u32', 'w') },
+  args: { us: 'f64' },
+  cpu({ a, b, out }, { us }) {
+    for (const end = performance.now() + us / 1000; performance.now() < end;);
+    out[0] = Math.imul(a[0], 31) + b[0] + 1;
+  },
+});
+
+/** The sum of the cells after two passes, one task at a time. */
+function checksumOf(edges) {
+  const cells = new Uint32Array(CELLS);
+  for (const [a, b, out] of [...edges, ...edges]) cells[out] = Math.imul(cells[a], 31) + cells[b] + 1;
+  return cells.reduce((sum, cell) => (sum + cell) >>> 0);
+}
+
+async function onOrrery(edges, us) {
+  const rt = await createRuntime({ cpus: WORKERS });
+  const all = rt.vector('u32', CELLS * LINE);
+  const cells = [...all.partition(filters.block(CELLS))];
+  const pass = () => {
+    for (const edge of edges) rt.submit(blend, { a: cells[edge[0]], b: cells[edge[1]], out: cells[edge[2]] }, { us });
+    return rt.wait();
+  };
+  await pass();
+  const ms = await time(pass);
+  const checksum = (await all.read()).reduce((sum, cell) => (sum + cell) >>> 0);
+  await rt.close();
+  return { us: (ms * 1000) / edges.length, checksum };
+}
+
+async function efficiency(run, shape, us, passUs = PASS_US) {
+  const edges = Array.from({ length: Math.round(Math.min(50_000, (WORKERS * passUs) / us)) }, (_, k) => shape(k));
+  const result = await run(edges, us);
+  assert.equal(result.checksum, checksumOf(edges));
+  return us / WORKERS / result.us;
+}
+
+/** Shortens the tasks until efficiency falls below a half, and interpolates between the last two lengths. */
+async function smallestLength(run, shape) {
+  let above = { us: 2 * LENGTHS_US[0], value: 1 };
+  for (const us of LENGTHS_US) {
+    const value = await efficiency(run, shape, us);
+    if (value < 0.5) return us * 2 ** ((0.5 - value) / (above.value - value));
+    above = { us, value };
+  }
+  return above.us;
+}
+
+export default async function () {
+  const starpu = buildStarpu();
+  const peer = (policy) => (edges, us) => starpu(policy, ['graph', edges.length, us], Int32Array.from(edges.flat()));
+  const runners = Object.entries({ Orrery: onOrrery, 'StarPU lws': peer('lws'), 'StarPU eager': peer('eager') });
+  const race = (measure, rounds) =>
+    interleave(Object.fromEntries(runners.map(([name, run]) => [name, () => measure(run)])), { rounds, warmUp: 0 });
+  const rows = [];
+  for (const [name, shape] of Object.entries(shapes)) {
+    const figures = await race((run) => smallestLength(run, shape), 3);
+    const targets = [
+      target("StarPU's best over Orrery's", lowest(figures, 'StarPU') / figures.Orrery.median, { atLeast: 3 }),
+    ];
+    rows.push({ work: `smallest task that keeps 50% efficiency: ${name}`, unit: 'us', figures, targets });
+  }
+  const figures = await race(async (run) => 100 * (await efficiency(run, independent, 100, 5 * PASS_US)), 5);
+  rows.push({
+    work: 'efficiency with 100 us tasks',
+    unit: '%',
+    figures,
+    targets: [target('Orrery', figures.Orrery.median, { atLeast: 95 })],
+  });
+  return rows;
+}

@@ -1,0 +1,51 @@
+import fc from 'fast-check';
+import { policyNames } from 'orrery/scheduler';
+import { expect, test } from 'vitest';
+import { programs, run, runSequentially } from './support/programs.js';
+import { hasGpu, open } from './support/runtime.js';
+
+const gpu = await hasGpu();
+const seed = Number(process.env.SEED ?? 1);
+const scale = Number(process.env.RUNS ?? 1);
+
+async function check(options, numRuns, variety, placement) {
+  const rt = await open(options);
+  const property = fc.asyncProperty(programs(), async (program) => {
+    expect(await run(rt, program, placement)).toEqual(runSequentially(program));
+  });
+  await fc.assert(property, { seed: seed + variety, numRuns: numRuns * scale });
+  const stats = rt.stats();
+  await rt.close();
+  return stats;
+}
+
+const machines = policyNames.map((scheduler, i) => ({ scheduler, i, cpus: 1 + (i % 4), gpus: 1 + (i % 2) }));
+
+test.each(machines)(
+  '$scheduler on $cpus CPUs gives the result of running the tasks in order',
+  async ({ scheduler, cpus, i }) => {
+    await check({ scheduler, cpus }, 40, i);
+  },
+);
+
+test.each([1, 2, 3, 4, 8])('the default policy does on %i CPUs, however few cores there are', async (cpus) => {
+  await check({ cpus }, 40, 10 + cpus);
+});
+
+test.skipIf(!gpu).each(machines)(
+  '$scheduler does with $gpus devices beside $cpus CPUs',
+  async ({ scheduler, cpus, gpus, i }) => {
+    const { workers } = await check({ scheduler, cpus, gpus }, 15, 20 + i);
+    for (const worker of workers) expect(worker.tasks).toBeGreaterThan(0);
+  },
+);
+
+test.skipIf(!gpu)('two devices do with room for little more than one task', async () => {
+  const { evictions, transfers } = await check({ cpus: 1, gpus: 2, maxGpuBytes: 640 }, 60, 30, { pin: true });
+  expect(evictions).toBeGreaterThan(50);
+  expect(transfers.copies.count).toBeGreaterThan(0);
+});
+
+test('checking reads changes no result', async () => {
+  await check({ check: true }, 15, 40);
+});
