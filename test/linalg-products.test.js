@@ -184,6 +184,7 @@ describe('misuse', () => {
 
   test.each([
     ['NOT_SYMMETRIC', '(70, 3)', (i, j) => spd(i, j) + (i === 70 && j === 3 ? 1 : 0)],
+    ['NOT_SYMMETRIC', '(0, 1)', (i, j) => (i === j ? 99 : i / 80)],
     ['NOT_POSITIVE_DEFINITE', '61 x 61', (i, j) => (i === 60 && j === 60 ? -1 : spd(i, j))],
     ['NOT_FINITE', '(5, 4)', (i, j) => (i === 5 && j === 4 ? NaN : spd(i, j))],
   ])('of cholesky poisons the matrix with %s', async (code, words, value) => {
@@ -192,6 +193,7 @@ describe('misuse', () => {
     cholesky(scope, a, { tile: 25, where: 'cpu' });
     const error = await a.read().catch((thrown) => thrown);
     expect(rootCause(error)).toEqual(coded(code, words));
-    await scope.wait().catch(() => undefined);
+    // One fault is one failure, and the read has reported it.
+    await scope.wait();
   });
 });

@@ -40,19 +40,16 @@ export class Factorisation implements Disposable {
     this.#codelets = tileCodelets[a.type];
   }
 
-  /** Submits tasks that fail where the upper triangle does not mirror the lower. */
+  /** Submits tasks that fail where the upper triangle does not mirror the lower. As a chain, they fail only once. */
   checkSymmetry(): void {
+    let after: Task[] = [];
     const tiles = this.#tiles;
     for (let j = 0; j < this.steps; j++) {
       for (let i = j; i < this.steps; i++) {
         const others = i === j ? [] : [tiles.at(j, i), tiles.at(i, i), tiles.at(j, j)];
         const corner = { row: this.cuts[i], col: this.cuts[j] };
-        this.scope.submit(
-          this.#codelets.symmetry,
-          { tile: tiles.at(i, j), others },
-          corner,
-          this.#placement(0, 0, 0, 0),
-        );
+        const options = { priority: this.scope.priority + 3 * this.steps, after };
+        after = [this.scope.submit(this.#codelets.symmetry, { tile: tiles.at(i, j), others }, corner, options)];
       }
     }
   }
