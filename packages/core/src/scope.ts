@@ -10,6 +10,7 @@ import { cancelAll } from './dispatch/cancellation.js';
 import type { ArrayOf, ElementOf, ElementType } from './elements.js';
 import type { Engine } from './engine.js';
 import { checkOptions, invalid, OrreryError } from './errors.js';
+import { onAbort } from './tasks/abort-listeners.js';
 import type { Given } from './tasks/capture.js';
 import { aborted, firstFailure, Ledger, report } from './tasks/ledger.js';
 import type { RoomOptions } from './tasks/limits.js';
@@ -49,13 +50,17 @@ export class Scope {
   readonly #priority: number;
   readonly #context: ContextRef | undefined;
   /** Null for the runtime's own scope, which need not keep track of what it owns. */
-  readonly #owned: { claims: Set<Claim>; scopes: Set<Scope>; stop: AbortController; unlisten: () => void } | null;
+  readonly #owned: { claims: Set<Claim>; scopes: Set<Scope>; unlisten?: () => void } | null;
+  /** Lets the runtime notice that somebody has started to watch, before there is anything to miss. */
+  readonly #beforeSubmit: (() => void) | undefined;
   #refusal: (() => OrreryError) | null = null;
+  #ended = false;
 
-  constructor(engine: Engine, parent: Scope | null = null, options: ScopeOptions = {}) {
+  constructor(engine: Engine, parent: Scope | null = null, options: ScopeOptions = {}, beforeSubmit?: () => void) {
     checkOptions('scope()', options, ['signal', 'priority', 'context']);
     this.#engine = engine;
     this.#parent = parent;
+    this.#beforeSubmit = parent ? parent.#beforeSubmit : beforeSubmit;
     this.#priority = checkPriority(options.priority ?? (parent ? parent.#priority : 0));
     this.#context = options.context ?? (parent ? parent.#context : undefined);
     this.#ledger = parent ? new Ledger(engine, parent.#ledger, new Set()) : engine.ledger;
@@ -65,11 +70,10 @@ export class Scope {
     }
     const signal = options.signal === undefined ? undefined : checkSignal(options.signal);
     const abort = () => this.#stop(signal!.reason, () => aborted('this scope', signal!.reason));
-    const unlisten = () => signal?.removeEventListener('abort', abort);
-    this.#owned = { claims: new Set(), scopes: new Set(), stop: new AbortController(), unlisten };
+    this.#owned = { claims: new Set(), scopes: new Set() };
     parent.#owned?.scopes.add(this);
     if (signal?.aborted) abort();
-    else signal?.addEventListener('abort', abort, { once: true });
+    else if (signal !== undefined) this.#owned.unlisten = onAbort(signal, abort);
   }
 
   /** The workers that there are now. */
@@ -77,11 +81,17 @@ export class Scope {
     return this.#engine.workers.map(({ info }) => info);
   }
 
+  /** The priority of its tasks, unless they give their own. */
+  get priority(): number {
+    return this.#priority;
+  }
+
   /** Submits a task, to run after the earlier ones that its data conflicts with. Throws at once on misuse. */
   submit<D, A, R>(codelet: Codelet<D, A, R>, ...rest: NoInfer<SubmitParameters<D, A, R>>): Task<R>;
   submit(codelet: unknown, data?: unknown, args?: unknown, options?: TaskOptions<never>): Task {
     const engine = this.#engine;
     if (engine.closed || this.#refusal !== null) this.#checkOpen('submit()');
+    this.#beforeSubmit?.();
     let given = options as TaskOptions | undefined;
     if (this.#context !== undefined) given = { context: this.#context, ...given };
     return submit(engine.kernelOf(codelet), this.#ledger, data as Given, args as Given, given, this.#priority);
@@ -95,8 +105,9 @@ export class Scope {
   }
 
   /** Waits until more work fits under the runtime's limits. The room is yours until you next yield. */
-  room(options?: RoomOptions): Promise<void> {
-    return this.#engine.limits.room(options, this.#owned?.stop.signal);
+  async room(options?: RoomOptions): Promise<void> {
+    this.#checkOpen('room()');
+    await this.#engine.limits.room(options, this.#ledger);
   }
 
   /** Opens a scope inside this one. */
@@ -193,11 +204,14 @@ export class Scope {
   /** Gives the unreported failures, less those that cancelling caused. */
   #end(): OrreryError[] {
     const owned = this.#owned;
-    if (owned === null) return [];
+    if (owned === null || this.#ended) return [];
+    this.#ended = true;
     const closed = () => new OrreryError('ERR_ORRERY_CLOSED', 'this scope has been disposed of. Open another.');
     for (const scope of owned.scopes) scope.dispose();
-    this.#stop(closed(), closed);
-    owned.unlisten();
+    // An error's stack costs more than the rest of a scope, and most scopes end with nothing to cancel.
+    if (this.#ledger.pending > 0 || this.#engine.limits.waiting > 0) this.#stop(closed(), closed);
+    this.#refusal = closed;
+    owned.unlisten?.();
     for (const claim of owned.claims) this.#engine.store.release(claim);
     this.#parent!.#owned?.scopes.delete(this);
     this.#ledger.heir = this.#parent!.#ledger;
@@ -208,7 +222,7 @@ export class Scope {
     const owned = this.#owned!;
     this.#refusal = refusal;
     for (const scope of owned.scopes) scope.#stop(reason, refusal);
-    owned.stop.abort(reason);
+    this.#engine.limits.cancel(this.#ledger, reason);
     cancelAll(this.#ledger.tasks!, ({ label }) => aborted(label, reason));
   }
 

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { createRequire } from 'node:module';
 import { MessageChannel, receiveMessageOnPort, type ResourceLimits } from 'node:worker_threads';
 import { type HostBuffer, type Kernel, messageOf, OrreryError } from '@orrery/core';
@@ -19,6 +20,8 @@ export interface ThreadEvents {
 }
 
 const require = createRequire(import.meta.url);
+/** A thread outlives the request that happens to start it, and must not keep that request's context alive. */
+const outside = new AsyncResource('OrreryThread');
 
 /** One thread, from start to exit, and what it has been sent. A pool of one keeps a lane on its own thread. */
 export class ThreadHost {
@@ -26,13 +29,16 @@ export class ThreadHost {
   readonly ready: Promise<void>;
   started = false;
   readonly #pool: Piscina;
-  readonly #channel = new MessageChannel();
+  readonly #channel = outside.runInAsyncScope(() => new MessageChannel());
   readonly #kernels = new Set<number>();
   readonly #buffers = new Set<number>();
   readonly #collected = new FinalizationRegistry<number>(
     (id) => this.#kernels.delete(id) && this.send({ kind: 'drop-codelet', id }),
   );
+  readonly #exited: Promise<void>;
   #serving = true;
+  /** Piscina would answer a task for a thread that is ending by starting another, which knows nothing of the lane. */
+  #ending = false;
   #cause: unknown;
 
   constructor(
@@ -41,7 +47,7 @@ export class ThreadHost {
     private readonly events: ThreadEvents,
   ) {
     const Pool = require('piscina') as typeof Piscina;
-    this.#pool = new Pool({
+    const poolOptions = {
       filename: new URL('thread/serve.js', import.meta.url).href,
       // With no minimum, Piscina does not replace a thread before its lane has been put in order.
       minThreads: 0,
@@ -52,26 +58,30 @@ export class ThreadHost {
       recordTiming: false,
       niceIncrement: options.niceIncrement ?? 0,
       ...(options.resourceLimits && { resourceLimits: options.resourceLimits }),
-    });
-    this.#pool.on('error', (error) => (this.#cause ??= error));
+    } as const;
+    this.#pool = outside.runInAsyncScope(() => new Pool(poolOptions));
+    this.#pool.on('error', this.#failed);
     this.#pool.on(
       'message',
       (message: { orreryStray?: Failure } | null) => message?.orreryStray && events.strayed(message.orreryStray),
     );
     const { port2: port } = this.#channel;
-    const first = this.#pool.run({ ...setup, port }, { transferList: [port] as never });
+    const first = outside.runInAsyncScope(() => this.#pool.run({ ...setup, port }, { transferList: [port] as never }));
     const [thread] = this.#pool.threads;
+    // Piscina holds the process open only through a task's port, which is not yet in use while the thread starts.
     thread.ref();
-    thread.once('error', (error) => (this.#cause ??= error));
+    thread.once('error', this.#failed);
+    this.#exited = new Promise((resolve) => thread.once('exit', () => resolve()));
     this.ready = new Promise((resolve, reject) => {
       thread.once('exit', (code) => {
         const cause = this.#cause ?? new Error(`the thread exited with code ${code}`);
-        this.#serving = true;
+        this.#ending = true;
         reject(cause);
         events.exited(cause);
       });
       first.then(() => {
         this.started = true;
+        if (!this.#ending) thread.unref();
         resolve();
         this.#rested();
       }, this.#failed);
@@ -81,7 +91,7 @@ export class ThreadHost {
 
   /** Makes sure that the thread is looking at its lane. */
   serve(): void {
-    if (this.#serving) return;
+    if (this.#serving || this.#ending) return;
     this.#serving = true;
     this.#pool.run(null).then(this.#rested, this.#failed);
   }
@@ -131,10 +141,11 @@ export class ThreadHost {
     if (this.#buffers.delete(id)) this.send({ kind: 'drop-buffer', id });
   }
 
-  /** Ends the thread, whatever it is doing. */
-  async stop(): Promise<void> {
-    this.#serving = true;
-    await this.#pool.destroy();
+  /** Ends the thread, whatever it is doing, and resolves once it has exited. It can be called again. */
+  stop(): Promise<void> {
+    this.#ending = true;
+    void this.#pool.destroy();
+    return this.#exited;
   }
 
   /** Call once the last replies have been read. */
@@ -145,7 +156,7 @@ export class ThreadHost {
 
   readonly #rested = (): void => {
     this.#serving = false;
-    this.events.rested();
+    if (!this.#ending) this.events.rested();
   };
 
   readonly #failed = (error: unknown): void => {

@@ -6,15 +6,15 @@ import { now } from '@orrery/cpu';
 export function nodePlatform(): Platform {
   const tags = new AsyncLocalStorage<object>();
   const resolved = Promise.resolve();
-  // The engine's own timers must not keep alive, or show listeners, the context of whichever request set them going.
+  // The engine's own callbacks must not keep alive, or show listeners, the context of whichever request set them going.
   const outside = new AsyncResource('Orrery');
   let tagged = 0;
   return {
     now,
-    defer: (callback) => void resolved.then(callback),
+    defer: (callback) => void outside.runInAsyncScope(resolved.then, resolved, callback),
     after(ms, callback) {
       if (ms === 0) {
-        const immediate = setImmediate(callback);
+        const immediate = outside.runInAsyncScope(setImmediate, undefined, callback);
         return () => clearImmediate(immediate);
       }
       const timer = outside.runInAsyncScope(setTimeout, undefined, callback, ms);

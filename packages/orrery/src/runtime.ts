@@ -4,6 +4,7 @@ import {
   checkOptions,
   type Engine,
   firstFailure,
+  invalid,
   OrreryError,
   report,
   type RuntimeEvents,
@@ -11,6 +12,7 @@ import {
 } from '@orrery/core';
 import type { EventEmitter } from 'eventemitter3';
 import { atExit } from './at-exit.js';
+import { Diagnostics } from './diagnostics.js';
 import type { WebGpuReport } from './gpus.js';
 import type { Home } from './home.js';
 import { createMetrics, type Metrics } from './metrics.js';
@@ -25,6 +27,16 @@ export interface CloseOptions {
 }
 
 type Listener<E extends keyof RuntimeEvents> = (...args: RuntimeEvents[E]) => unknown;
+
+const eventNames = Object.keys({
+  'task:done': 0,
+  'task:failed': 0,
+  'worker:added': 0,
+  'worker:removed': 0,
+  'worker:restarted': 0,
+  warning: 0,
+  close: 0,
+} satisfies Record<keyof RuntimeEvents, 0>);
 
 export interface RuntimeParts {
   readonly engine: Engine;
@@ -52,12 +64,13 @@ export class Runtime extends Scope {
 
   constructor(parts: RuntimeParts) {
     const { engine, home, scheduler } = parts;
-    super(engine);
+    const diagnostics = new Diagnostics(engine, parts.events);
+    super(engine, null, {}, diagnostics.update);
     this.#parts = parts;
     this.#createdAt = engine.platform.now();
     this.scheduler = scheduler;
     this.webgpu = parts.webgpu;
-    this.metrics = createMetrics(engine);
+    this.metrics = createMetrics(engine, () => this.stats());
     const tracing = (this.trace = createTracing(engine, () => String(scheduler)));
     this.#withdraw = atExit(() => {
       tracing.flush();
@@ -109,6 +122,9 @@ export class Runtime extends Scope {
 
   #listen<E extends keyof RuntimeEvents>(method: 'on' | 'once' | 'off', event: E, listener: Listener<E>): this {
     const { engine, events } = this.#parts;
+    if (!eventNames.includes(event))
+      throw invalid(`The event of ${method}()`, `one of ${eventNames.join(', ')}`, event);
+    if (typeof listener !== 'function') throw invalid(`The listener of ${method}()`, 'a function', listener);
     events[method](event, listener as (...args: unknown[]) => void);
     engine.watchesDone = events.listenerCount('task:done') > 0;
     return this;
@@ -138,12 +154,15 @@ export class Runtime extends Scope {
     }
     engine.deliver();
     engine.stop();
-    await Promise.all(engine.drivers.map((driver) => driver.close(forced)));
-    await this.trace.stop();
-    home.save();
-    engine.dispatcher.policy.dispose?.();
-    this.#withdraw();
-    events.emit('close');
+    try {
+      await Promise.all(engine.drivers.map((driver) => driver.close(forced)));
+      await this.trace.stop();
+    } finally {
+      home.save();
+      this.#withdraw();
+      engine.dispatcher.policy.dispose?.();
+      events.emit('close');
+    }
   }
 }
 

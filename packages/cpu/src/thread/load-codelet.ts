@@ -1,11 +1,11 @@
+import { realpathSync } from 'node:fs';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { compileFunction } from 'node:vm';
+import { types } from 'node:util';
 import type { DefinedCodelet } from '@orrery/core';
 import { messageOf } from '@orrery/core/errors';
 import type { CodeletMessage, Failure } from '../messages.js';
-import { packThrown } from '../thrown.js';
-
-export type UserFunction = (...args: unknown[]) => unknown;
+import { packThrown } from '@orrery/core/thrown';
+import { fromSource, originOf, type UserFunction } from './from-source.js';
 
 /** A codelet's functions on this thread. */
 export interface Functions {
@@ -15,19 +15,8 @@ export interface Functions {
   readonly advice?: string;
 }
 
-/** Compiles what `toString` gave for a function: an expression, or a method. */
-function fromSource(name: string, source: string): UserFunction {
-  // Bundlers that keep names wrap inner functions in this.
-  const compile = (expression: string) =>
-    compileFunction(`'use strict'; return (${expression}\n);`, ['__name'], { filename: `codelet:${name}` })(
-      (fn: unknown) => fn,
-    );
-  try {
-    return compile(source);
-  } catch {
-    return Object.values<UserFunction>(compile(`{${source}}`))[0];
-  }
-}
+const USE_A_MODULE = 'export the codelet from a file and set module: import.meta.url (in CommonJS, __filename).';
+const MOVE_IT = 'Move the codelet to a file of its own, and keep that file out of any bundle of the entry script.';
 
 function fromSources({ name, sources, setup }: CodeletMessage, advice: string): Functions {
   return {
@@ -46,9 +35,10 @@ function findCodelets(value: unknown, name: string, depth: number): DefinedCodel
 }
 
 async function fromModule(message: CodeletMessage, url: string): Promise<Functions> {
-  const found = [...new Set(findCodelets(await import(url), message.name, 3))];
-  if (found.length !== 1)
-    throw new Error(`it exports ${found.length} codelets of that name, and must export exactly one`);
+  const { importModule } = await import('./import-module.js');
+  const found = [...new Set(findCodelets(await importModule(url), message.name, 3))];
+  if (found.length === 0) throw new Error('it exports no codelet of that name. Export the codelet.');
+  if (found.length > 1) throw new Error(`it exports ${found.length} codelets of that name. Give each its own.`);
   const [{ cpu, setup }] = found;
   return {
     cpu: cpu.map((fn) => (typeof fn === 'string' ? fromSource(message.name, fn) : (fn as UserFunction))),
@@ -56,37 +46,52 @@ async function fromModule(message: CodeletMessage, url: string): Promise<Functio
   };
 }
 
-/** `entry` is the path of the process's entry script. */
+/** What a module is, if it is a program that importing would run again. */
+function programAt(url: string, entry: string | undefined): string | undefined {
+  if (!url.startsWith('file:')) return undefined;
+  const path = fileURLToPath(url);
+  if (/\[(eval\d*|stdin)\]$/.test(path)) return 'the entry script';
+  if (process.env.VITEST && /\.(test|spec|bench)\.[cm]?[jt]sx?$/.test(path)) return 'a test file';
+  try {
+    return realpathSync(path) === entry ? 'the entry script' : undefined;
+  } catch {
+    // Importing it gives the better error.
+    return undefined;
+  }
+}
+
+/** `entry` is the real path of the process's entry script. */
 export async function loadFunctions(message: CodeletMessage, entry: string | undefined): Promise<Functions> {
   const { module } = message;
-  if (module === undefined) {
-    return fromSources(
-      message,
-      'Pass it in args or constants, or export the codelet from a file and set module: import.meta.url.',
-    );
-  }
+  if (module === undefined) return fromSources(message, `Pass it in args or constants, or ${USE_A_MODULE}`);
   const url = /^[a-z][a-z\d+.-]+:/i.test(module) ? module : pathToFileURL(module).href;
-  if (!url.startsWith('file:') || fileURLToPath(url) !== entry) return fromModule(message, url);
-  return fromSources(
-    message,
-    'Its module is the entry script, which workers must not run again. Move the codelet to a file of its own.',
-  );
+  const program = programAt(url, entry);
+  if (program === undefined) return fromModule(message, url);
+  const { fromScript } = await import('./from-script.js');
+  const found = await fromScript(message, url);
+  if (typeof found === 'object') return found;
+  const obstacle = found === undefined ? '' : `, and ${found}`;
+  return fromSources(message, `Its module is ${program}, which workers must not run again${obstacle}. ${MOVE_IT}`);
 }
 
 export function loadFailure({ module }: CodeletMessage, thrown: unknown, inSetup: boolean): Failure {
+  const cause = packThrown(thrown);
+  const reason = messageOf('value' in cause ? cause.value : cause);
   const problem = inSetup
-    ? `failed in its setup(): ${messageOf(thrown)}`
+    ? `failed in its setup(): ${reason}`
     : module === undefined
-      ? `cannot be sent to workers as source text (${messageOf(thrown)}). Export it from a file and set module: import.meta.url.`
-      : `could not be loaded from its module ${module}: ${messageOf(thrown)}`;
-  return { code: 'ERR_ORRERY_LOAD_FAILED', problem, cause: packThrown(thrown), intact: true };
+      ? `cannot be sent to workers as source text (${reason}). Use a plain function, or ${USE_A_MODULE}`
+      : `could not be loaded from its module ${module}: ${reason}`;
+  return { code: 'ERR_ORRERY_LOAD_FAILED', problem, cause, intact: true };
 }
 
 /** The failure for a variable that was left behind when the function was sent as text, if that is what was thrown. */
 export function freeVariable({ advice }: Functions, thrown: unknown): Failure | undefined {
-  const name =
-    advice && thrown instanceof ReferenceError ? /^(\S+) is not defined$/.exec(thrown.message)?.[1] : undefined;
+  if (advice === undefined || !types.isNativeError(thrown)) return undefined;
+  const cause = packThrown(thrown);
+  if ('value' in cause || cause.name !== 'ReferenceError') return undefined;
+  const name = /^(\S+) is not defined$/.exec(cause.message)?.[1];
   if (name === undefined) return undefined;
-  const problem = `uses "${name}" from outside its function, which workers do not have. ${advice}`;
-  return { code: 'ERR_ORRERY_FREE_VARIABLE', problem, cause: packThrown(thrown) };
+  const problem = [`uses "${name}" from outside its function, which workers do not have.`, originOf(name), advice];
+  return { code: 'ERR_ORRERY_FREE_VARIABLE', problem: problem.filter(Boolean).join(' '), cause };
 }

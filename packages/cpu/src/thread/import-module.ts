@@ -1,0 +1,89 @@
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
+
+type Importer = (url: string) => Promise<unknown>;
+
+interface Tsx {
+  register(options: { namespace: string }): { import(url: string, parent: string): Promise<unknown> };
+}
+
+interface Vite {
+  resolveConfig(config: object, command: 'serve'): Promise<unknown>;
+  createRunnableDevEnvironment(
+    name: string,
+    config: unknown,
+    options: object,
+  ): { init(): Promise<void>; runner: { import: Importer } };
+}
+
+const typeScript = /\.([cm]?ts|tsx)(\?|$)/;
+
+/** Node raises these while it links a module, before any of it has run, so a second attempt repeats nothing. */
+const notUnderstood = [
+  'ERR_UNKNOWN_FILE_EXTENSION',
+  'ERR_UNSUPPORTED_TYPESCRIPT_SYNTAX',
+  'ERR_UNSUPPORTED_NODE_MODULES_TYPE_STRIPPING',
+  'ERR_UNSUPPORTED_DIR_IMPORT',
+  'ERR_MODULE_NOT_FOUND',
+];
+
+function needsCompiler(error: unknown): error is Error {
+  if (error instanceof SyntaxError && /does not provide an export named/.test(error.message)) return true;
+  return error instanceof Error && notUnderstood.includes((error as NodeJS.ErrnoException).code ?? '');
+}
+
+function find(specifier: string, from: string | undefined): string | undefined {
+  try {
+    return createRequire(from!).resolve(specifier);
+  } catch {
+    // It is not installed there.
+    return undefined;
+  }
+}
+
+async function throughTsx(manifest: string): Promise<Importer> {
+  const api = new URL(createRequire(manifest)(manifest).exports['./esm/api'].import.default, pathToFileURL(manifest));
+  // A namespace gives modules new addresses, and Node remembers its failures under the old ones.
+  const loader = ((await import(api.href)) as Tsx).register({ namespace: 'orrery' });
+  return (url) => loader.import(url, import.meta.url);
+}
+
+async function throughVite(path: string): Promise<Importer> {
+  const vite: Vite = await import(pathToFileURL(path).href);
+  const orrery = { consumer: 'server', dev: { moduleRunnerTransform: true }, resolve: { external: true } };
+  const config = { configFile: false, envDir: false, logLevel: 'silent', environments: { orrery } };
+  const environment = vite.createRunnableDevEnvironment('orrery', await vite.resolveConfig(config, 'serve'), {
+    hot: false,
+    runnerOptions: { hmr: false },
+  });
+  await environment.init();
+  return (url) => environment.runner.import(url);
+}
+
+/** The tool that compiles TypeScript for the host. Neither one reaches into threads by itself on Node 20. */
+function findCompiler(url: string): Promise<Importer> | undefined {
+  const vite = process.env.VITEST ? find('vite', find('vitest/package.json', url) ?? url) : undefined;
+  if (vite !== undefined) return throughVite(vite);
+  // The tsx command names its own files among the flags, wherever it is installed.
+  const flags = [...process.execArgv, ...(process.env.NODE_OPTIONS?.split(/\s+/) ?? [])];
+  const flag = flags.find((each) => /(^|[=/\\])tsx($|[/\\])/.test(each));
+  if (flag === undefined && !typeScript.test(url)) return undefined;
+  const tsx = find('tsx/package.json', flag) ?? find('tsx/package.json', url);
+  return tsx === undefined ? undefined : throughTsx(tsx);
+}
+
+let compiler: Promise<Importer> | undefined;
+
+/** Imports a codelet's module: by Node itself if it can, or else through Vitest's Vite or through tsx. */
+export async function importModule(url: string): Promise<unknown> {
+  try {
+    return await import(url);
+  } catch (cause) {
+    if (!needsCompiler(cause)) throw cause;
+    compiler ??= findCompiler(url);
+    if (compiler !== undefined) return (await compiler)(url);
+    if (!typeScript.test(url)) throw cause;
+    const advice = `Node ${process.versions.node} cannot run this TypeScript as it is: compile it, or install tsx.`;
+    throw new Error(`${cause.message}. ${advice}`, { cause });
+  }
+}
