@@ -1,1 +1,2 @@
-export {};
+export { cluster } from './cluster.js';
+export type { ClusterOptions } from './options.js';

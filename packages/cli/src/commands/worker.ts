@@ -1,0 +1,71 @@
+import { readFileSync } from 'node:fs';
+import { ClusterNode } from '@orrery/cluster/node';
+import { createRuntime } from '@orrery/runtime';
+import { command, usageError } from '../command.js';
+import { existingPath } from '../paths.js';
+
+const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+
+const contentOf = (path: string | undefined) => (path === undefined ? undefined : readFileSync(existingPath(path)));
+
+/** Resolves when the node has drained after one signal, or at once after a second. */
+function stopped(node: ClusterNode, log: (line: string) => void): Promise<void> {
+  let signals = 0;
+  return new Promise((resolve) => {
+    const stop = () => {
+      if (signals++ > 0) return resolve();
+      log('Finishing the tasks in hand. Signal again to hand them back instead.');
+      void node.drain().then(resolve);
+    };
+    for (const signal of SIGNALS) process.on(signal, stop);
+  });
+}
+
+export default command({
+  usage: ['worker --redis URL --module FILE'],
+  details:
+    'The node serves every application that calls cluster() with the same Redis and namespace, until SIGTERM or ' +
+    'SIGINT drains it. It always has the codelets of orrery/linalg.\n\n' +
+    'Other users of a machine can read command lines, so give a URL with a password in ORRERY_REDIS.',
+  flags: {
+    redis: { type: 'string', value: 'URL', help: 'redis:// or rediss:// address (default: ORRERY_REDIS)' },
+    module: { type: 'string', multiple: true, value: 'FILE', help: 'run the codelets that this file exports' },
+    'allow-source': { type: 'boolean', help: 'also run any code that whoever can write to this Redis sends' },
+    cpus: { type: 'number', value: 'N', help: 'CPU threads (default: all cores)' },
+    gpus: { type: 'number', value: 'N', help: 'WebGPU devices (default: every hardware adapter)' },
+    'software-gpu': { type: 'boolean', help: 'allow adapters that are emulated on the CPU' },
+    cache: { type: 'number', value: 'MIB', help: 'memory for data kept between tasks (default: a quarter of all)' },
+    lease: { type: 'number', value: 'MS', help: 'silence after which its tasks go elsewhere (default: 10000)' },
+    name: { type: 'string', value: 'NAME', help: 'its name in errors and traces (default: host and process id)' },
+    namespace: { type: 'string', value: 'NAME', help: 'the cluster to join on this Redis (default: orrery)' },
+    'tls-ca': { type: 'string', value: 'FILE', help: 'trust this certificate authority' },
+    'tls-cert': { type: 'string', value: 'FILE', help: 'client certificate' },
+    'tls-key': { type: 'string', value: 'FILE', help: 'key of the client certificate' },
+  },
+  async run({ flags, out }) {
+    const { redis = process.env.ORRERY_REDIS, cpus, gpus, cache, lease, name, namespace } = flags;
+    if (!redis) throw usageError('worker needs --redis URL, or ORRERY_REDIS. There is no default address.');
+    if (cache !== undefined && !(cache >= 0)) throw usageError('--cache takes a number of MiB, 0 or more.');
+    const [ca, cert, key] = [flags['tls-ca'], flags['tls-cert'], flags['tls-key']].map(contentOf);
+    const modules = [import.meta.resolve('@orrery/linalg/codelets'), ...(flags.module ?? []).map(existingPath)];
+    const log = (line: string) => out.note(line);
+    const runtime = await createRuntime({ cpus, gpus, softwareGpu: flags['software-gpu'] });
+    try {
+      const node = await ClusterNode.start(runtime, {
+        redis,
+        namespace,
+        tls: (ca ?? cert ?? key) && { ca, cert, key },
+        modules,
+        allowSource: flags['allow-source'],
+        cacheBytes: cache === undefined ? undefined : Math.floor(cache * 2 ** 20),
+        lease,
+        name,
+        log,
+      });
+      await stopped(node, log);
+      await node.close();
+    } finally {
+      await runtime.close({ force: true });
+    }
+  },
+});

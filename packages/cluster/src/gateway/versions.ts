@@ -1,0 +1,90 @@
+import { problemOf } from '../problem.js';
+import type { Part, Traffic, Version } from '../protocol.js';
+import { Chunks } from '../redis/chunks.js';
+import type { Connection } from '../redis/connection.js';
+import type { RunKeys } from '../redis/keys.js';
+import type { Place } from '../redis/runs.js';
+import { allEnded, bestEffort } from '../waiting.js';
+import type { Report } from './messages.js';
+
+interface Stored {
+  readonly keys: readonly string[];
+  /** Its upload, until that has succeeded. */
+  upload: Promise<void> | null;
+}
+
+/** The versions that the application refers to: it moves them, keeps them from expiring, and deletes them. */
+export class Versions {
+  readonly chunks: Chunks;
+  readonly #stored = new Map<string, Stored>();
+  #doomed: string[] = [];
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly keys: RunKeys,
+    private readonly report: (report: Report) => void,
+  ) {
+    this.chunks = new Chunks(connection, keys);
+  }
+
+  /** Takes charge of a version that a node has written. */
+  adopt(version: Version): void {
+    this.#stored.set(version.id, { keys: this.chunks.keysOf(version), upload: null });
+  }
+
+  async upload(version: Version, from: Place): Promise<void> {
+    const traffic = { bytes: 0, us: 0 };
+    const stored: Stored = { keys: this.chunks.keysOf(version), upload: this.chunks.write(version, from, traffic) };
+    this.#stored.set(version.id, stored);
+    try {
+      await stored.upload;
+      stored.upload = null;
+      this.report({ kind: 'uploaded', version: version.id, traffic });
+    } catch (error) {
+      // If Redis is full, it is these chunks that keep leases from being renewed.
+      this.#delete(stored.keys);
+      this.report({ kind: 'uploaded', version: version.id, traffic, problem: problemOf(error) });
+    }
+  }
+
+  /** The uploads that must end before these versions can be read. */
+  uploadsOf(versions: readonly Version[]): Promise<void>[] {
+    return versions.flatMap(({ id }) => this.#stored.get(id)?.upload ?? []);
+  }
+
+  async download(parts: readonly Part[], into: Place, traffic: Traffic): Promise<void> {
+    await Promise.all(this.uploadsOf(parts.map(({ version }) => version)));
+    await allEnded(parts.map((part) => this.chunks.read(part, into, traffic)));
+  }
+
+  drop(id: string): void {
+    const stored = this.#stored.get(id);
+    if (stored === undefined) return;
+    this.#stored.delete(id);
+    if (stored.upload === null) this.#delete(stored.keys);
+    else bestEffort(stored.upload.then(() => this.#delete(stored.keys)));
+  }
+
+  /** Restarts the expiry of every version, and says whether all are still there. */
+  async renew(): Promise<boolean> {
+    const all = [...this.#stored];
+    const complete = all.filter(([, { upload }]) => upload === null);
+    // A slow upload's first chunks must not expire before its last are written.
+    bestEffort(this.keys.renew(all.flatMap(([, { keys, upload }]) => (upload === null ? [] : keys))));
+    for (let wanted = complete; ;) {
+      const keys = wanted.flatMap(([, { keys }]) => keys);
+      if ((await this.keys.renew(keys)) === keys.length) return true;
+      // Those that were dropped meanwhile are rightly missing.
+      const left = wanted.filter(([id]) => this.#stored.has(id));
+      if (left.length === wanted.length) return false;
+      wanted = left;
+    }
+  }
+
+  #delete(keys: readonly string[]): void {
+    if (keys.length === 0) return;
+    if (this.#doomed.length === 0)
+      queueMicrotask(() => bestEffort(this.connection.bulk.unlink(this.#doomed.splice(0))));
+    for (const key of keys) this.#doomed.push(key);
+  }
+}

@@ -1,0 +1,112 @@
+import { box, volume } from '@orrery/core/box';
+import { OrreryError } from '@orrery/core/errors';
+import type { Part, Traffic, Version } from '../protocol.js';
+import { allEnded, micros } from '../waiting.js';
+import type { Connection } from './connection.js';
+import type { RunKeys } from './keys.js';
+import { type Place, Runs } from './runs.js';
+import { redisError } from './server.js';
+
+/** Far below the 512 MB that Redis allows a value, because it serves nobody else while it copies one. */
+export const CHUNK_BYTES = 2 ** 20;
+/** The most bytes on their way at once, which bounds the buffers at both ends. */
+const WINDOW_BYTES = 8 * CHUNK_BYTES;
+
+export const sizeOf = ({ box, elementBytes }: Version): number => volume(box) * elementBytes;
+
+/** A version that holds plain bytes. */
+export const blob = (id: string, length: number): Version => ({ id, box: box(0, 1, 0, 1, 0, length), elementBytes: 1 });
+
+export const placeOf = ({ buffer, byteOffset, length }: Uint8Array): Place => ({
+  buffer,
+  byteOffset,
+  box: box(0, 1, 0, 1, 0, length),
+});
+
+/** Writes versions to Redis, and reads boxes of them. Each call adds what it moved to a `Traffic`. */
+export class Chunks {
+  #inFlight = 0;
+  readonly #waiting: (() => void)[] = [];
+  #lastEnd = 0;
+  #stopped = false;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly keys: RunKeys,
+  ) {}
+
+  keysOf(version: Version): string[] {
+    return Array.from({ length: Math.ceil(sizeOf(version) / CHUNK_BYTES) }, (_, i) => this.keys.chunk(version.id, i));
+  }
+
+  write(version: Version, from: Place, traffic: Traffic): Promise<void> {
+    const runs = new Runs(version.box, version.box, from, version.elementBytes);
+    return this.#transfer('write to', version, runs, traffic, async (key, start, end) => {
+      const bytes = Buffer.allocUnsafe(end - start);
+      runs.copy(bytes, start, 'from place');
+      await this.connection.bulk.set(key, bytes, 'PX', this.keys.ttl);
+    });
+  }
+
+  read({ version, box }: Part, into: Place, traffic: Traffic): Promise<void> {
+    const runs = new Runs(box, version.box, into, version.elementBytes);
+    return this.#transfer('read from', version, runs, traffic, async (key, start, end) => {
+      const offset = start % CHUNK_BYTES;
+      const bytes = await this.connection.bulk.getrangeBuffer(key, offset, offset + end - start - 1);
+      if (bytes.length !== end - start)
+        throw new OrreryError('ERR_ORRERY_DATA_LOST', `Redis at ${this.connection.server.label} has lost data.`);
+      this.#checkRunning();
+      runs.copy(bytes, start, 'to place');
+    });
+  }
+
+  async readBlob(version: Version, traffic: Traffic): Promise<Uint8Array> {
+    const bytes = new Uint8Array(sizeOf(version));
+    await this.read({ version, box: version.box }, placeOf(bytes), traffic);
+    return bytes;
+  }
+
+  /** From now on no memory is read or written, even by transfers that are under way. */
+  stop(): void {
+    this.#stopped = true;
+  }
+
+  #checkRunning(): void {
+    if (this.#stopped) throw new OrreryError('ERR_ORRERY_ABORTED', 'the transfer was given up.');
+  }
+
+  async #transfer(
+    doing: string,
+    version: Version,
+    runs: Runs,
+    traffic: Traffic,
+    move: (key: string, start: number, end: number) => Promise<void>,
+  ): Promise<void> {
+    const began = micros();
+    let failed = false;
+    const moves = this.keysOf(version).map(async (key, i) => {
+      const range = runs.within(i * CHUNK_BYTES, (i + 1) * CHUNK_BYTES);
+      if (range === null) return;
+      const bytes = range[1] - range[0];
+      // A turn is handed over with its bytes already counted, so that nothing can slip in between.
+      if (this.#inFlight < WINDOW_BYTES) this.#inFlight += bytes;
+      else await new Promise<void>((go) => this.#waiting.push(() => go(void (this.#inFlight += bytes))));
+      try {
+        this.#checkRunning();
+        if (!failed) await move(key, ...range);
+        traffic.bytes += bytes;
+      } catch (error) {
+        failed = true;
+        throw redisError(this.connection.server, doing, error);
+      } finally {
+        this.#inFlight -= bytes;
+        while (this.#inFlight < WINDOW_BYTES && this.#waiting.length > 0) this.#waiting.shift()!();
+      }
+    });
+    await allEnded(moves);
+    // Time spent behind other transfers says nothing about the link.
+    const end = micros();
+    traffic.us += end - Math.max(began, this.#lastEnd);
+    this.#lastEnd = end;
+  }
+}
