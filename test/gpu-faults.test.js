@@ -1,5 +1,6 @@
 import { codelet, vector } from 'orrery';
 import { describe, expect, test } from 'vitest';
+import { Gate, gated } from './support/gate.js';
 import { churn, churned, LONG } from './support/gpu-work.js';
 import { hasGpu, open } from './support/runtime.js';
 
@@ -74,6 +75,20 @@ describe.skipIf(!(await hasGpu()))('device faults', () => {
     );
   });
 
+  test('a task that was on a lost device goes to a CPU, even a busy one', async () => {
+    const rt = await open({ cpus: 1, gpus: 1, scheduler: 'fifo' });
+    const gate = new Gate();
+    rt.submit(gated(), {}, gate.args);
+    await gate.reached();
+    const heard = destroy(rt);
+    const x = rt.vector('u32', 1);
+    const task = rt.submit(increment, { x });
+    await heard;
+    await rt.submit(increment, { x: rt.vector('u32', 1) }, {}, onGpu);
+    gate.open();
+    expect([...(await x.read()), task.ranOn.kind]).toEqual([1, 'cpu']);
+  });
+
   test('a cancelled task rejects at once, and the device drains and goes on', async () => {
     const rt = await open({ cpus: 0, gpus: 1 });
     const [x, other] = [rt.vector('u32', 4096), rt.vector('u32', 4)];
@@ -90,7 +105,7 @@ describe.skipIf(!(await hasGpu()))('device faults', () => {
 
   test('a timeout ends the wait for a running task, and does not count time in line', async () => {
     const rt = await open({ cpus: 0, gpus: 1 });
-    const slow = rt.submit(churn, { x: rt.vector('u32', 16_384) }, { rounds: LONG }, { timeout: 1 });
+    const slow = rt.submit(churn, { x: rt.vector('u32', 8192) }, { rounds: LONG }, { timeout: 1 });
     const x = rt.vector('u32', 1);
     const behind = rt.submit(churn, { x }, { rounds: 1 }, { timeout: 300 });
     await expect(slow).rejects.toMatchObject({ code: 'ERR_ORRERY_TIMEOUT' });

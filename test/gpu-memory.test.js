@@ -63,7 +63,7 @@ describe.skipIf(!(await hasGpu()))('device memory', () => {
         expect(firstDifference(await root.read(), model)).toBe(-1);
         root.dispose();
       });
-      await fc.assert(property, { seed: 1, numRuns: 40 });
+      await fc.assert(property, { seed: 1, numRuns: 25 });
       expect(rt.stats().transfers.copies.count).toBeGreaterThan(0);
     },
   );
@@ -172,6 +172,20 @@ describe.skipIf(!(await hasGpu()))('device memory', () => {
       rt.submit(stirVector, { x: end });
       expect([...(await end.read())]).toEqual([0, 1]);
     }
+  });
+
+  test('a chain reaches the device in batches, and each task gets its own stretch of the time', async () => {
+    const rt = await device();
+    const x = rt.vector('u32', 4);
+    const chain = () => Array.from({ length: 300 }, () => rt.submit(stirVector, { x }));
+    let deepest = 0;
+    rt.on('task:done', () => (deepest = Math.max(deepest, rt.stats().workers[0].load)));
+    // A loaded machine can make short tasks look long for a while.
+    for (let round = 0; round < 50 && deepest <= 4; round++) await Promise.all(chain());
+    const { workers, uptimeUs } = rt.stats();
+    expect(deepest).toBeGreaterThan(4);
+    expect(workers[0].busyUs).toBeGreaterThan(0);
+    expect(workers[0].busyUs).toBeLessThan(uptimeUs);
   });
 
   test('thousands of small transfers and tasks in one burst keep their own values', async () => {

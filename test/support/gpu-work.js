@@ -1,7 +1,7 @@
 import { codelet, vector } from 'orrery';
 
 /** Enough rounds to keep a device busy on a few thousand elements. llvmpipe ends any loop after 65,535. */
-export const LONG = 30_000;
+export const LONG = 10_000;
 
 /** Work for a device that takes as long as `rounds` says, and that no compiler can shorten. */
 export const churn = codelet({

@@ -1,4 +1,5 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { writeSync } from 'node:fs';
+import { isMainThread, MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { messageOf } from '@orrery/core';
 import { type Reply, type Request, Word } from './protocol.js';
 
@@ -14,9 +15,18 @@ const living = new Set<DeviceThread>();
 
 /** Dawn aborts the process if a thread ends while it has a promise pending. */
 function quiesce(): void {
-  const deadline = performance.now() + EXIT_WAIT_MS;
+  // A Worker has no right to end the process, so it waits for as long as it takes.
+  const deadline = isMainThread ? performance.now() + EXIT_WAIT_MS : Infinity;
   for (const thread of living) thread.stop();
-  for (const { words } of living) Atomics.wait(words, Word.Stopped, 0, Math.max(0, deadline - performance.now()));
+  for (const { words } of living) {
+    if (Atomics.wait(words, Word.Stopped, 0, Math.max(0, deadline - performance.now())) !== 'timed-out') continue;
+    // Going on would end in that abort, with a core dump and a message that explains nothing.
+    writeSync(
+      2,
+      `Orrery: a shader is still running ${EXIT_WAIT_MS / 1000} s after the exit began, so the process is killed.\n`,
+    );
+    process.kill(process.pid, 'SIGKILL');
+  }
 }
 
 /** The host's end of a thread that holds Dawn. It ends only by itself, never by `terminate`. */

@@ -15,6 +15,7 @@ import { moduleOf } from './wgsl.js';
 const float = new Float32Array(1);
 const floatBits = new Uint32Array(float.buffer);
 const programs = new WeakMap<DefinedCodelet, Program>();
+const none: readonly number[] = [];
 let nextShaderId = 0;
 
 const totalOf = ({ handles }: Binding, array: number) =>
@@ -94,6 +95,24 @@ export class Program {
       float[0] = task.scalars[i];
       out.push(scalars[i].type === 'f32' ? floatBits[0] : task.scalars[i] >>> 0);
     }
+    if (task.kernel.plain) this.#encodeDense(task, out, replicaOf);
+    else this.#encodeAny(task, out, replicaOf);
+  }
+
+  /** The usual task, without the cost of unfolding it. */
+  #encodeDense({ regions }: TaskNode, out: number[], replicaOf: (region: number) => number): void {
+    const start = out.push(0);
+    for (let i = 0; i < regions.length; i++) {
+      const handle = { first: i, regions: [regions[i]], fields: none };
+      for (const field of this.#operands[i].fields) out.push(field.of(handle, none));
+      while ((out.length - start) % 4 !== 0) out.push(0);
+    }
+    out[start - 1] = out.length - start;
+    out.push(0);
+    for (let i = 0; i < regions.length; i++) out.push(1, replicaOf(i));
+  }
+
+  #encodeAny(task: TaskNode, out: number[], replicaOf: (region: number) => number): void {
     const given = bindingsOf(task);
     const table: number[] = [];
     const start = out.push(0);

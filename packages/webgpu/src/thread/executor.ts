@@ -67,10 +67,12 @@ export class Executor {
   /** Submits the batch, and waits until there is room for another. */
   async flush(): Promise<void> {
     if (this.context.halted()) return;
+    const alone =
+      this.#submissions.cost === Infinity || (this.#submissions.filling && this.#submissions.batch.continues);
     this.#submissions.submit();
     this.#pool.sweep();
     // Lets Dawn poll, so that what has ended is not timed as if it had run during the next commands too.
-    if (this.#submissions.flying > 0) await setImmediate();
+    if (alone) await setImmediate();
     await this.#submissions.fallTo(MAX_FLYING - 1);
   }
 

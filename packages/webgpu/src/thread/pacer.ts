@@ -4,8 +4,8 @@ import { Word } from '../protocol.js';
 /** Microseconds on the clock that all threads share. */
 export const now = () => Number(process.hrtime.bigint()) / 1000;
 
-/** A nap is this share of the time waited so far, so it adds little to any wait. */
-const NAP_SHARE = 1 / 16;
+/** A nap is this share of the time waited so far, or of the work in flight, so it adds little to any wait. */
+const NAP_SHARE = 1 / 12;
 const MIN_NAP_MS = 0.005;
 const MAX_NAP_MS = 4;
 
@@ -14,6 +14,8 @@ const MAX_NAP_MS = 4;
  * CPU workers. This puts a nap before each poll, which a request from the host cuts short.
  */
 export class Pacer {
+  /** The predicted microseconds of the work in flight, as far as they are known. */
+  expectedUs = 0;
   #requests = 0;
   #activeAt = 0;
 
@@ -43,7 +45,8 @@ export class Pacer {
   }
 
   #nap(): void {
-    const ms = Math.min(MAX_NAP_MS, (performance.now() - this.#activeAt) * NAP_SHARE);
+    const wait = Math.max(performance.now() - this.#activeAt, this.expectedUs / 1000);
+    const ms = Math.min(MAX_NAP_MS, wait * NAP_SHARE);
     if (ms >= MIN_NAP_MS) Atomics.wait(this.words, Word.Requests, this.#requests, ms);
   }
 }

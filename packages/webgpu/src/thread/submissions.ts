@@ -93,15 +93,11 @@ export class Submissions {
     return this.#open !== null;
   }
 
-  get flying(): number {
-    return this.#flying.length;
-  }
-
   submit(): void {
     const batch = this.#open;
     if (batch === null) return;
     this.#open = null;
-    const { device, pacer } = this.context;
+    const { device } = this.context;
     for (const prepare of batch.beforeSubmit) prepare();
     const commands = batch.encoder.finish();
     if (this.#flying.length === 0) this.#announce(batch);
@@ -109,7 +105,6 @@ export class Submissions {
     const error = popScopes(device);
     pushScopes(device);
     const waits = Promise.allSettled([device.queue.onSubmittedWorkDone(), ...batch.afterSubmit.map((next) => next())]);
-    pacer.active();
     const before = this.#flying.at(-1)?.ended;
     const ended = Promise.all([error, waits, before])
       .then(([error, results]) => {
@@ -120,14 +115,22 @@ export class Submissions {
       .catch((error) => this.#lose(messageOf(error), false))
       .then(() => {
         this.#flying.shift();
+        this.#pace();
         if (!this.context.halted()) this.#announce(this.#flying[0]?.batch);
       });
     this.#flying.push({ batch, ended });
+    this.#pace();
   }
 
   /** Resolves when at most `count` batches are in flight. */
   async fallTo(count: number): Promise<void> {
     await this.#flying[this.#flying.length - count - 1]?.ended;
+  }
+
+  #pace(): void {
+    const { pacer } = this.context;
+    pacer.expectedUs = this.#flying.reduce((sum, { batch }) => sum + (batch.cost < Infinity ? batch.cost : 0), 0);
+    pacer.active();
   }
 
   #announce(running: Batch | undefined): void {
@@ -136,11 +139,10 @@ export class Submissions {
   }
 
   #report(batch: Batch): void {
-    const { reply, pacer } = this.context;
+    const { reply } = this.context;
     for (const finish of [...batch.onDone, ...batch.lastly]) finish();
     if (Number.isNaN(this.#start)) this.#start = Math.max(batch.begun, this.#lastEnd);
     this.#lastEnd = now();
-    pacer.active();
     if (batch.jobs > 0) reply({ type: 'done', jobs: batch.jobs, start: this.#start, end: this.#lastEnd });
     if (!batch.continues) this.#start = NaN;
   }
