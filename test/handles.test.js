@@ -111,6 +111,17 @@ describe('lifetime', () => {
     expect(process.memoryUsage.rss() - base).toBeLessThan(64 * 2 ** 20);
   });
 
+  test('large handles that are dropped prompt a collection themselves', async () => {
+    const rt = await open();
+    let peak = 0;
+    for (let i = 0; i < 200; i++) {
+      rt.vector('u8', 2 ** 26, { zeroed: false });
+      await new Promise((resolve) => setTimeout(resolve, 2));
+      peak = Math.max(peak, buffers(rt));
+    }
+    expect(peak).toBeLessThan(60);
+  });
+
   test('handles that are dropped are reclaimed, but not while a piece or a task needs them', async () => {
     setFlagsFromString('--expose-gc');
     const gc = runInNewContext('gc');

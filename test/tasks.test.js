@@ -268,6 +268,18 @@ describe('parallel codelets', () => {
       expect([...(await x.read())]).toEqual(Array.from({ length: x.length }, (_, i) => (i + 5) % x.length));
   });
 
+  test('gangs that stand behind a task that ends its thread still run', async () => {
+    const rt = await open();
+    const gate = new Gate();
+    const cpu = (_data, { words }) => Atomics.wait(words, 0, 0) && process.exit(1);
+    const crash = rt.submit(codelet({ name: 'crash', args: { words: cloned() }, cpu }), {}, gate.args);
+    const gangs = [0, 1, 2].map((priority) => rt.submit(rotate(true), { x: rt.vector('i32', 2) }, {}, { priority }));
+    await new Promise(setImmediate);
+    gate.open();
+    await expect(crash).rejects.toThrow(coded('WORKER_EXITED'));
+    expect(await Promise.all(gangs)).toEqual([2, 2, 2]);
+  });
+
   test.each([
     ['throws', 'throw new Error("rank 1")', 'rank 1'],
     ['exits', 'process.exit(2)', 'code 2'],

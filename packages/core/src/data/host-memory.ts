@@ -27,6 +27,9 @@ export interface Allocation {
   readonly bytes: number;
 }
 
+/** Any runtime's. A view of one is only on loan, so it is never adopted. */
+const arenaBuffers = new WeakSet<ArrayBufferLike>();
+
 class Arena implements HostBuffer {
   readonly free: FreeList;
   /** Memory from here up has never been used, and is still zero. */
@@ -55,7 +58,6 @@ export class HostMemory {
   // The first and last pages stay free: no root has address 0, and SIMD kernels may load a little past an end.
   readonly #arenas = [new Arena(0, this.wasm, PAGE, (MAX_PAGES - 1) * PAGE)];
   readonly #adopted = new Map<ArrayBufferLike, Adopted>();
-  readonly #ownBuffers = new WeakSet<ArrayBufferLike>();
   #nextId = 1;
 
   /** With `backed` false only the sizes are counted, which is all that a simulation needs. */
@@ -87,7 +89,7 @@ export class HostMemory {
   /** Uses an array where it lies, if that is in shared memory of the caller's own. */
   adopt(array: ArrayBufferView): Allocation | undefined {
     const { buffer: source, byteOffset, byteLength: bytes } = array;
-    if (source[Symbol.toStringTag] !== 'SharedArrayBuffer' || this.#ownBuffers.has(source)) return undefined;
+    if (source[Symbol.toStringTag] !== 'SharedArrayBuffer' || arenaBuffers.has(source)) return undefined;
     const buffer = this.#adopted.get(source) ?? {
       id: this.#nextId++,
       source: source as SharedArrayBuffer,
@@ -111,7 +113,7 @@ export class HostMemory {
   /** The buffer to make views of an allocation on. */
   bytesOf({ buffer, byteOffset, bytes }: Allocation): SharedArrayBuffer {
     const source = bytesOf(buffer.source, byteOffset + bytes);
-    if (buffer instanceof Arena) this.#ownBuffers.add(source);
+    if (buffer instanceof Arena) arenaBuffers.add(source);
     return source;
   }
 

@@ -5,6 +5,9 @@ import type { Allocation } from './host-memory.js';
 import { unlink } from './overlaps.js';
 import { MAX_ELEMENTS, type Region, Root, type Triple } from './region.js';
 
+/** Growth in host memory that is worth a collection, in case it is all dropped handles. */
+const PRESSURE_BYTES = 2 ** 28;
+
 /** What one handle keeps alive. It does not point to the handle, so that the handle can be collected. */
 export interface Claim {
   readonly regions: readonly Region[];
@@ -26,6 +29,9 @@ export function checkSize(shape: Triple): number {
 export class Store {
   /** Roots that have not been freed. */
   roots = 0;
+  ballast: ArrayBuffer | null = null;
+  /** The fewest bytes in use since the collector was last pressed. */
+  #lowWater = 0;
   readonly #collected = new FinalizationRegistry<readonly Claim[]>((claims) => {
     for (const claim of claims) this.release(claim);
   });
@@ -34,7 +40,9 @@ export class Store {
 
   allocate(type: ElementType, shape: Triple, zeroed: boolean): Root {
     const bytes = checkSize(shape) * arrayTypes[type].BYTES_PER_ELEMENT;
-    return this.rootOn(this.engine.host.allocate(bytes, zeroed), type, shape);
+    const root = this.rootOn(this.engine.host.allocate(bytes, zeroed), type, shape);
+    this.#pressCollector();
+    return root;
   }
 
   rootOn(allocation: Allocation, type: ElementType, shape: Triple): Root {
@@ -99,6 +107,18 @@ export class Store {
     host.free(root.allocation);
     this.roots--;
     limits.changed();
+  }
+
+  /**
+   * The collector sees a handle as a few bytes, and so is in no hurry. A large buffer does hurry it, and costs no
+   * memory while it is never touched.
+   */
+  #pressCollector(): void {
+    const { usedBytes, backed } = this.engine.host;
+    this.#lowWater = Math.min(this.#lowWater, usedBytes);
+    if (!backed || usedBytes < this.#lowWater + Math.max(PRESSURE_BYTES, this.#lowWater / 2)) return;
+    this.#lowWater = usedBytes;
+    this.ballast = new ArrayBuffer(PRESSURE_BYTES);
   }
 
   #dropScratch(region: Region): void {

@@ -14,7 +14,7 @@ export function cancel(task: TaskNode, error: OrreryError): void {
   const { dispatcher } = engine;
   if (task.state === State.Committed) {
     const { lane } = task.worker!;
-    if (lane.revoke?.(task)) retract(engine, [task]);
+    if (lane.revoke?.(task)) retract(engine, [task], true);
     else if (lane.interrupt?.(task) === false) return;
   } else if (task.state === State.Queued) {
     dispatcher.queued--;

@@ -5,7 +5,7 @@ import { operandAt } from '../tasks/bindings.js';
 import { append } from '../tasks/graph.js';
 import { firstFailure } from '../tasks/ledger.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
-import { unplace } from './placement.js';
+import { place, unplace } from './placement.js';
 
 function poisoned(task: TaskNode, needs: string, cause: OrreryError): OrreryError {
   return new OrreryError(
@@ -64,14 +64,20 @@ export function unrelease(task: TaskNode): TaskNode[] {
 }
 
 /** Sends tasks that have left their lanes unrun back to be scheduled, with all that was looking ahead at them. */
-export function retract(engine: Engine, tasks: readonly TaskNode[]): void {
+export function retract(engine: Engine, tasks: readonly TaskNode[], cancelling = false): void {
   const all = new Set(tasks);
   for (const task of all) {
     unplace(task);
     task.worker = null;
+    task.estimate = NaN;
     for (const next of unrelease(task)) all.add(next);
   }
-  for (const task of [...all].sort((a, b) => a.id - b.id)) engine.dispatcher.offer(task);
+  for (const task of [...all].sort((a, b) => a.id - b.id)) {
+    // A gang's share goes straight back, so that gangs stay in the same order in every lane.
+    const home = task.extra?.gang ? task.extra.pinned : null;
+    if (home === null || home.removed || cancelling) engine.dispatcher.offer(task);
+    else place(task, home);
+  }
 }
 
 /** Announces a task's outcome. For a cancelled task this comes before it leaves the graph. */

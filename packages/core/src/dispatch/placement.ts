@@ -98,6 +98,7 @@ export function proceed(task: TaskNode): void {
     if (task.unreleased === 0) task.flags |= Flag.Patient;
     unplace(task);
     task.worker = null;
+    task.estimate = NaN;
     return engine.dispatcher.offer(task);
   }
   const { storage } = worker.node;
