@@ -13,6 +13,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { repository as root, runNode } from './support/child.js';
 import { churned, LONG } from './support/gpu-work.js';
+import { hasProgram } from './support/needs.js';
 import { hasGpu } from './support/runtime.js';
 
 const linux = process.platform === 'linux';
@@ -36,9 +37,9 @@ const inWorker = (source) => `
   const { Worker } = await import('node:worker_threads');
   const worker = new Worker(${JSON.stringify(`(async () => { ${source} })()`)}, { eval: true, execArgv: [] });`;
 
-async function run(source, { flags = [], through = [], ...options } = {}) {
-  const [node, ...args] = [...through, process.execPath, ...flags, '--input-type=module', '-e', source];
-  const { stdout, stderr, code, signal } = await runNode(args, { node, ...options });
+async function run(source, { flags = [], ...options } = {}) {
+  const args = [...flags, '--input-type=module', '-e', source];
+  const { stdout, stderr, code, signal } = await runNode(args, options);
   // Dawn's OpenGL backend says this of every device.
   return {
     out: stdout.trim(),
@@ -220,22 +221,27 @@ describe.skipIf(!(await hasGpu()))('a process with a device', () => {
     expect(await run(source, { env: { VK_ICD_FILENAMES: copy } })).toMatchObject({ out, end: 0 });
   });
 
-  test.skipIf(!onSwiftShader)('a device that runs out of memory gets a lower budget, and goes on', async () => {
-    // The limit leaves room for the host's copy of the vector, but not for the device's too.
-    const through = ['sh', '-c', 'ulimit -d 1700000 && exec "$@"', 'sh'];
-    const source = `${imports}
+  test.skipIf(!onSwiftShader || !hasProgram('prlimit'))(
+    'a device that runs out of memory gets a lower budget, and goes on',
+    async () => {
+      // The process limits itself to less than the device's copy of the vector would add.
+      const source = `${imports}
       const rt = await open();
       rt.on('worker:restarted', (_, { message }) => console.log(message));
-      await rt.submit(churn, { x: rt.vector('u32', 250e6) }, { rounds: 1 }).catch(({ message }) => console.log(message));
+      const x = rt.vector('u32', 250e6);
+      const [, kilobytes] = /VmData:\\s*(\\d+)/.exec((await import('node:fs')).readFileSync('/proc/self/status', 'utf8'));
+      (await import('node:child_process')).execFileSync('prlimit', ['--pid=' + process.pid, '--data=' + (kilobytes * 1024 + 9e8)]);
+      await rt.submit(churn, { x }, { rounds: 1 }).catch(({ message }) => console.log(message));
       console.log(await brief(rt));`;
-    const { out, end } = await run(source, { through });
-    expect([...out.split('\n'), end]).toEqual([
-      expect.stringMatching(/DEVICE_LOST.*maxGpuBytes/),
-      expect.stringMatching(/NO_WORKER.*budget of 750000000/),
-      `${churned(0, 2)}`,
-      0,
-    ]);
-  });
+      const { out, end } = await run(source);
+      expect([...out.split('\n'), end]).toEqual([
+        expect.stringMatching(/DEVICE_LOST.*maxGpuBytes/),
+        expect.stringMatching(/NO_WORKER.*budget of 750000000/),
+        `${churned(0, 2)}`,
+        0,
+      ]);
+    },
+  );
 
   test('an idle device takes under 1% of a core', async () => {
     // The least of several spells, as V8 compiles and collects in the background at first.
