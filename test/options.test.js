@@ -16,6 +16,7 @@ test.each([
   [{ cpus: 1e6 }, '1024'],
   [{ threads: 2 }, '"threads"'],
   [{ softwareGpu: 'yes' }, '"softwareGpu"'],
+  [{ dawnFlags: 'backend=opengles' }, '"dawnFlags"'],
   [{ home: 7 }, '"home"'],
   [{ remote: 'redis' }, 'cluster()'],
 ])('%j is refused', async (options, part) => {

@@ -135,10 +135,12 @@ export class CpuLane implements Lane {
 
   interrupt({ ticket }: TaskNode): boolean {
     const { records } = this;
-    const asked =
-      records.swap(ticket, Status.Loading, Status.Stopping) || records.swap(ticket, Status.Running, Status.Stopping);
-    if (asked) setTimeout(() => this.#kill(ticket, Status.Stopping), this.domain.options.gracePeriod).unref();
-    return asked || records.status(ticket) < Status.Done;
+    const { gracePeriod, loadTimeout } = this.domain.options;
+    const loading = records.swap(ticket, Status.Loading, Status.Stopping);
+    if (!loading && !records.swap(ticket, Status.Running, Status.Stopping)) return records.status(ticket) < Status.Done;
+    // Later tasks want what is being loaded, so that gets its usual time.
+    setTimeout(() => this.#kill(ticket, Status.Stopping), loading ? loadTimeout : gracePeriod).unref();
+    return true;
   }
 
   runningSince({ ticket }: TaskNode): number {

@@ -1,5 +1,5 @@
 import { arch, cpus } from 'node:os';
-import { type Emitter, Engine, kindBits, OrreryError, preload } from '@orrery/core';
+import { type Codelet, type Emitter, Engine, kindBits, OrreryError, preload, type WorkerInfo } from '@orrery/core';
 import { CpuDriver } from '@orrery/cpu';
 import { EventEmitter } from 'eventemitter3';
 import { defaultCpuCount } from './cpu-count.js';
@@ -32,6 +32,16 @@ function startCpus(engine: Engine, settings: Settings): Promise<void> | undefine
     entry: entryScript(),
   };
   return new CpuDriver(engine, options).start();
+}
+
+/** Loads codelets on every thread now, and on each that replaces one later. */
+async function keepPreloaded(engine: Engine, runtime: Runtime, codelets: readonly Codelet[]): Promise<void> {
+  const load = (workers: readonly WorkerInfo[]) =>
+    Promise.all(codelets.map((codelet) => preload(engine, codelet, workers)));
+  await load(runtime.workers);
+  runtime.on('worker:restarted', (worker) => {
+    if (!engine.closed) load([worker]).catch((error: OrreryError) => engine.closed || engine.warn(error));
+  });
 }
 
 /** Starts workers and resolves once they are ready. An idle runtime does not keep the process alive. */
@@ -79,7 +89,7 @@ export async function createRuntime(options?: RuntimeOptions): Promise<Runtime> 
       scheduler: installScheduler(engine, settings.scheduler),
     });
     await settings.remote?.connect(engine);
-    await Promise.all(settings.preload.map((codelet) => preload(engine, codelet)));
+    await keepPreloaded(engine, runtime, settings.preload);
     if (settings.trace) await runtime.trace.start(settings.trace);
     return runtime;
   } catch (error) {

@@ -30,8 +30,7 @@ export async function openGpus(engine: Engine, settings: Settings): Promise<WebG
   let opened: OpenedDevices = { adapters: [], reason: 'the runtime was created with gpus: 0', devices: new Map() };
   if (settings.gpus !== 0) {
     const { openDevices } = await import('@orrery/webgpu');
-    const dawnFlags = process.env.ORRERY_DAWN_FLAGS?.split(/\s+/).filter(Boolean) ?? [];
-    opened = await openDevices(engine, { dawnFlags, ...settings });
+    opened = await openDevices(engine, settings);
   }
   engine.absences.webgpu = opened.reason;
   return reportOf(opened);

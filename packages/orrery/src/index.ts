@@ -68,7 +68,7 @@ export type {
   WorkerKind,
 } from '@orrery/core';
 export { createRuntime } from './create-runtime.js';
-export type { WebGpuReport } from './gpus.js';
+export type { AdapterReport, WebGpuReport } from './gpus.js';
 export type { Metric, MetricPoint, Metrics } from './metrics.js';
 export type { Histogram } from './task-times.js';
 export type { RuntimeOptions } from './options.js';

@@ -21,6 +21,8 @@ export interface RuntimeOptions {
   readonly softwareGpu?: boolean;
   /** The most bytes of data on each device. Past that, the least recently used is evicted. */
   readonly maxGpuBytes?: number;
+  /** Flags for Dawn, such as `'backend=opengles'`. The default is `ORRERY_DAWN_FLAGS`, split at spaces. */
+  readonly dawnFlags?: readonly string[];
   /** A policy's name, or a function that builds a tree over the workers. The default is `ORRERY_SCHED`, or else automatic. */
   readonly scheduler?: SchedulerOption;
   /** The folder for performance models, or `false` to keep none. The default is `ORRERY_HOME`, or else `~/.cache/orrery`. */
@@ -52,6 +54,7 @@ const known = [
   'gpus',
   'softwareGpu',
   'maxGpuBytes',
+  'dawnFlags',
   'scheduler',
   'home',
   'trace',
@@ -97,6 +100,10 @@ export function resolveOptions(options: RuntimeOptions = {}, env = process.env) 
   if (remote !== undefined && typeof remote?.connect !== 'function')
     throw invalid(option('remote'), 'the result of cluster()', remote);
   if (!Array.isArray(preload)) throw invalid(option('preload'), 'a list of codelets', preload);
+  const dawnFlags = options.dawnFlags ?? env.ORRERY_DAWN_FLAGS?.split(/\s+/).filter(Boolean) ?? [];
+  if (!Array.isArray(dawnFlags) || dawnFlags.some((each) => typeof each !== 'string')) {
+    throw invalid(option('dawnFlags'), 'a list of strings', dawnFlags);
+  }
   checkOptions('resourceLimits', resourceLimits, [
     'maxOldGenerationSizeMb',
     'maxYoungGenerationSizeMb',
@@ -108,6 +115,7 @@ export function resolveOptions(options: RuntimeOptions = {}, env = process.env) 
     gpus: number('gpus', 0, MAX_GPUS) ?? count('ORRERY_NGPU', MAX_GPUS),
     softwareGpu: flag('softwareGpu', 'ORRERY_SOFTWARE_GPU'),
     maxGpuBytes: limit('maxGpuBytes'),
+    dawnFlags: dawnFlags as readonly string[],
     scheduler: options.scheduler ?? (env.ORRERY_SCHED?.trim() || undefined),
     home: path('home', options.home ?? env.ORRERY_HOME ?? defaultHome(env)),
     trace: path('trace', options.trace ?? env.ORRERY_TRACE),

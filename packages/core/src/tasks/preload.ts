@@ -1,11 +1,14 @@
+import type { WorkerInfo } from '../codelet/definition.js';
 import type { Engine } from '../engine.js';
 import { Flag, TaskNode } from './task.js';
 
-/** Has every CPU worker load a codelet and run its `setup`. */
-export async function preload(engine: Engine, codelet: unknown): Promise<void> {
+/** Has CPU workers load a codelet and run its `setup`. */
+export async function preload(engine: Engine, codelet: unknown, workers: readonly WorkerInfo[]): Promise<void> {
   const kernel = engine.kernelOf(codelet);
-  const workers = engine.workers.filter(({ kind }) => kind === 'cpu' && kernel.codelet.cpu.length > 0);
-  const tasks = workers.map((worker) => {
+  const able = engine.workers.filter(
+    ({ info }) => workers.includes(info) && info.kind === 'cpu' && kernel.codelet.cpu.length > 0,
+  );
+  const tasks = able.map((worker) => {
     const task = new TaskNode(engine.graph.nextId++, kernel, engine.housekeeping, [], [], [], worker.kindBit, 0);
     task.flags = Flag.Hidden | Flag.LoadOnly;
     task.more().pinned = worker;
