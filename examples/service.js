@@ -38,7 +38,7 @@ const server = createServer(async (request, response) => {
     response.end(String(await scope.submit(countPrimes, {}, { below }, { timeout: 30_000 })));
   } catch (error) {
     const status = (error instanceof OrreryError && statuses[error.code]) || 500;
-    response.writeHead(status, status === 503 ? { 'retry-after': 1 } : {}).end();
+    response.writeHead(status, status === 503 ? { 'retry-after': '1' } : {}).end();
   }
 });
 

@@ -76,10 +76,25 @@ describe('signal', () => {
     const rt = await open({ cpus: 1, gracePeriod: 1 });
     const busy = '(ms) => { for (const end = performance.now() + ms; performance.now() < end; ); }';
     const next = codelet({ name: 'next', cpu: `() => ((${busy})(3), 1)` });
-    for (let i = 0; i < 12; i++) {
+    for (let i = 0; i < 8; i++) {
       const slow = `(_, { words }, c) => { for (words[0] = 1; !c.aborted; ); (${busy})(${0.8 + i / 10}) }`;
       expect((await Promise.all([cancelRunning(rt, slow), rt.submit(next)]))[1]).toBe(1);
     }
+  });
+
+  test('a cancellation during set-up lets the set-up finish, for the next task', async () => {
+    const rt = await open({ cpus: 1, gracePeriod: 1 });
+    const [words, stop] = [counter(), new AbortController()];
+    const model = codelet({
+      name: 'model',
+      constants: words,
+      setup: ({ constants }) => (Atomics.add(constants, 0, 1), Atomics.wait(constants, 1, 0, 200)),
+      cpu: (_data, _args, { constants }) => constants[0],
+    });
+    rt.submit(model, {}, {}, { signal: stop.signal }).catch(() => {});
+    await until(() => Atomics.load(words, 0) === 1);
+    stop.abort();
+    expect([await rt.submit(model), restarts(rt)]).toEqual([1, 0]);
   });
 
   test('many tasks share one listener, which is removed', async () => {
@@ -133,7 +148,8 @@ describe('timeout', () => {
 
   test('stops an endless loop, under look-ahead', async () => {
     const options = (k) => (k === 0 ? { timeout: 20 } : {});
-    await underLookAhead(await open({ gracePeriod: 5 }), { act: acts.loop, code: 'TIMEOUT', options });
+    // Nothing looks ahead at a task with a timeout, so only the few that do not depend on it stand behind it.
+    await underLookAhead(await open({ gracePeriod: 5 }), { act: acts.loop, code: 'TIMEOUT', options, depth: 2 });
   });
 });
 

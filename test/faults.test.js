@@ -5,6 +5,7 @@ import { cloned, codelet, createRuntime, vector } from 'orrery';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { add, codeOf, echo, failureOf, restarts, rollCall, until } from './fixtures/embedding/helpers.js';
 import { acts, underLookAhead } from './fixtures/embedding/look-ahead.js';
+import { runNode } from './support/child.js';
 import { open } from './support/runtime.js';
 
 const run = (rt, cpu, options) => rt.submit(codelet({ name: 'faulty', cpu }), {}, {}, options);
@@ -122,6 +123,24 @@ describe('threads', () => {
     expect(await run(rt, () => new Promise((resolve) => (globalThis.go = () => resolve(5))))).toBe(5);
     await until(() => warnings.length > 0);
     expect(warnings).toEqual([expect.stringMatching(text)]);
+  });
+
+  test('threads that cannot start reject createRuntime with the reason', async () => {
+    const hook =
+      "data:text/javascript,import { isMainThread } from 'node:worker_threads'; if (!isMainThread) throw Error('no threads')";
+    const program =
+      "require('orrery').createRuntime({ cpus: 2, gpus: 0 }).catch((error) => console.log(error.message))";
+    const stdout = expect.stringMatching(/WORKER_EXITED.*could not start: no threads/);
+    expect(await runNode(['--import', hook, '-e', program])).toMatchObject({ code: 0, stdout });
+  });
+
+  test('resourceLimits that no thread could start under are refused', async () => {
+    for (const resourceLimits of [
+      { maxOldGenerationSizeMb: '64' },
+      { maxOldGenerationSizeMb: 2 },
+      { stackSizeMb: 0.1 },
+    ])
+      expect(await codeOf(createRuntime({ cpus: 1, gpus: 0, resourceLimits }))).toBe('INVALID_ARGUMENT');
   });
 
   test('a codelet that posts to parentPort harms nothing', async () => {

@@ -133,6 +133,7 @@ describe('workers', () => {
     );
     expect(new Set(results)).toEqual(new Set([1, 11]));
     await codeOf(rt.submit(codelet({ name: 'exits', cpu: () => process.exit(1) }), {}, {}, { worker: 1 }));
+    await expect.poll(() => Atomics.load(setups, 1), { timeout: 20_000 }).toBe(2);
     expect(await rt.submit(model, {}, {}, { worker: 1 })).toBe(12);
     expect(await rollCall(rt)).toEqual([0, 1]);
   });

@@ -1,10 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { codelet } from 'orrery';
+import { codelet, vector } from 'orrery';
 import { expect, onTestFinished, test } from 'vitest';
 import { add, codeOf, echo, fails } from './fixtures/embedding/helpers.js';
 import { Gate, gated } from './support/gate.js';
-import { open } from './support/runtime.js';
+import { hasGpu, open } from './support/runtime.js';
 
 const pointsOf = (rt, name) => rt.metrics.snapshot().find((metric) => metric.name === `orrery.${name}`).points;
 const total = (rt, name) => pointsOf(rt, name).reduce((sum, { value }) => sum + value, 0);
@@ -137,4 +137,22 @@ test("diagnostics channels tell of each task from the next submission on, in the
     'run exits on 0 true',
     'end exits ERR_ORRERY_WORKER_EXITED',
   ]);
+});
+
+test.skipIf(!(await hasGpu()))('bytes moved to and from a device are counted and published', async () => {
+  const rt = await open({ cpus: 1, gpus: 1 });
+  const moves = [];
+  const note = ({ from, to, bytes }) => moves.push([from, to, bytes]);
+  subscribe('orrery:transfer', note);
+  onTestFinished(() => unsubscribe('orrery:transfer', note));
+  const x = rt.vector(new Float32Array(100).fill(1));
+  rt.submit(codelet({ name: 'up', data: { x: vector('f32', 'rw') }, webgpu: { each: 'x', body: 'x[i] += 1.0;' } }), {
+    x,
+  });
+  await x.read();
+  const samples = parse(rt.metrics.prometheus());
+  expect(
+    ['upload', 'download'].map((way) => samples.get(`orrery_transferred_bytes_total{direction="${way}"}`)),
+  ).toEqual([400, 400]);
+  expect(moves.map(String)).toEqual(['0,1,400', '1,0,400']);
 });

@@ -44,6 +44,18 @@ test('a failure that nobody awaited survives its scope', async () => {
   expect(await failureOf(rt.close())).toMatchObject({ code: 'ERR_ORRERY_TASK_FAILED' });
 });
 
+test('a request that heard of its failure leaves nothing for the runtime to report', async () => {
+  const rt = await open({ cpus: 1 });
+  const scope = rt.scope();
+  const failed = scope.submit(fails);
+  const dependant = scope.submit(echo, {}, { n: 1 }, { after: [failed] });
+  await failureOf(failed);
+  await rt.wait();
+  expect(dependant.status).toBe('failed');
+  scope.dispose();
+  await rt.close();
+});
+
 test('disposing cancels, refuses more, and frees each handle only when no task can touch it', async () => {
   const rt = await open({ cpus: 1, gracePeriod: 2 ** 31 - 1 });
   const [scope, gate] = [rt.scope(), new Gate()];

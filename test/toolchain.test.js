@@ -175,6 +175,7 @@ test('codelets of the entry script get the declarations that they reach, unless 
     tagged: refused('tagged'),
     argument: refused('argument'),
     configured: refused('gain'),
+    drawn: refused('drawn'),
     enclosed: refused('SIZE'),
   });
 });

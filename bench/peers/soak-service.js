@@ -2,13 +2,14 @@
 import { once } from 'node:events';
 import { Agent, createServer, get } from 'node:http';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { codelet, createRuntime, vector } from 'orrery';
 
 const TASKS_PER_REQUEST = 250;
 const CHAINS = 5;
 const CLIENTS = 12;
 const ROUNDS = 4000;
-const PATIENCE_MS = 300_000;
+const PATIENCE_MS = 600_000;
 const [THROW, EXIT, ABORT, DISCONNECT] = [1, 2, 3, 4];
 
 const step = codelet({
@@ -113,6 +114,9 @@ export async function soak({ tasks, phases }) {
       delay.disable();
       delays.push(delay);
       ms += performance.now() - start;
+      // What finalizers let go of after one collection is freed by the next.
+      globalThis.gc?.();
+      await sleep(20);
       globalThis.gc?.();
       memory.push(process.memoryUsage());
     }

@@ -189,7 +189,8 @@ export class Scope {
 
   /** Cancels its tasks and frees its handles, at once. A failure that nobody has awaited passes to the parent. */
   dispose(): void {
-    for (const error of this.#end()) this.#parent!.#ledger.note(error);
+    // Whatever poisoned a task is reported by itself, and what the task would have made is no longer wanted.
+    for (const error of this.#end()) if (firstFailure(error) === error) this.#parent!.#ledger.note(error);
   }
 
   [Symbol.dispose](): void {

@@ -23,6 +23,22 @@ const require = createRequire(import.meta.url);
 /** A thread outlives the request that happens to start it, and must not keep that request's context alive. */
 const outside = new AsyncResource('OrreryThread');
 
+function createPool({ niceIncrement = 0, resourceLimits }: ThreadOptions): Piscina {
+  const Pool = require('piscina') as typeof Piscina;
+  return new Pool({
+    filename: new URL('thread/serve.js', import.meta.url).href,
+    // With no minimum, Piscina does not replace a thread before its lane has been put in order.
+    minThreads: 0,
+    maxThreads: 1,
+    idleTimeout: Infinity,
+    // Otherwise an idle thread blocks, and its timers and sockets stop.
+    atomics: 'disabled',
+    recordTiming: false,
+    niceIncrement,
+    ...(resourceLimits && { resourceLimits }),
+  });
+}
+
 /** One thread, from start to exit, and what it has been sent. A pool of one keeps a lane on its own thread. */
 export class ThreadHost {
   /** Resolves when it can serve, and rejects if it cannot start. */
@@ -46,47 +62,8 @@ export class ThreadHost {
     options: ThreadOptions,
     private readonly events: ThreadEvents,
   ) {
-    const Pool = require('piscina') as typeof Piscina;
-    const poolOptions = {
-      filename: new URL('thread/serve.js', import.meta.url).href,
-      // With no minimum, Piscina does not replace a thread before its lane has been put in order.
-      minThreads: 0,
-      maxThreads: 1,
-      idleTimeout: Infinity,
-      // Otherwise an idle thread blocks, and its timers and sockets stop.
-      atomics: 'disabled',
-      recordTiming: false,
-      niceIncrement: options.niceIncrement ?? 0,
-      ...(options.resourceLimits && { resourceLimits: options.resourceLimits }),
-    } as const;
-    this.#pool = outside.runInAsyncScope(() => new Pool(poolOptions));
-    this.#pool.on('error', this.#failed);
-    this.#pool.on(
-      'message',
-      (message: { orreryStray?: Failure } | null) => message?.orreryStray && events.strayed(message.orreryStray),
-    );
-    const { port2: port } = this.#channel;
-    const first = outside.runInAsyncScope(() => this.#pool.run({ ...setup, port }, { transferList: [port] as never }));
-    const [thread] = this.#pool.threads;
-    // Piscina holds the process open only through a task's port, which is not yet in use while the thread starts.
-    thread.ref();
-    thread.once('error', this.#failed);
-    this.#exited = new Promise((resolve) => thread.once('exit', () => resolve()));
-    this.ready = new Promise((resolve, reject) => {
-      thread.once('exit', (code) => {
-        const cause = this.#cause ?? new Error(`the thread exited with code ${code}`);
-        this.#ending = true;
-        reject(cause);
-        events.exited(cause);
-      });
-      first.then(() => {
-        this.started = true;
-        if (!this.#ending) thread.unref();
-        resolve();
-        this.#rested();
-      }, this.#failed);
-    });
-    this.ready.catch(() => undefined);
+    this.#pool = outside.runInAsyncScope(createPool, undefined, options);
+    [this.ready, this.#exited] = outside.runInAsyncScope(this.#start, this, setup);
   }
 
   /** Makes sure that the thread is looking at its lane. */
@@ -152,6 +129,38 @@ export class ThreadHost {
   dispose(): void {
     this.#channel.port1.close();
     void this.#pool.destroy();
+  }
+
+  #start(setup: Omit<ThreadSetup, 'port'>): [ready: Promise<void>, exited: Promise<void>] {
+    const { events } = this;
+    this.#pool.on('error', this.#failed);
+    this.#pool.on(
+      'message',
+      (message: { orreryStray?: Failure } | null) => message?.orreryStray && events.strayed(message.orreryStray),
+    );
+    const { port2: port } = this.#channel;
+    const first = this.#pool.run({ ...setup, port }, { transferList: [port] as never });
+    const [thread] = this.#pool.threads;
+    // Piscina holds the process open only through a task's port, which is not yet in use while the thread starts.
+    thread.ref();
+    thread.once('error', this.#failed);
+    const exited = new Promise<void>((resolve) => thread.once('exit', () => resolve()));
+    const ready = new Promise<void>((resolve, reject) => {
+      thread.once('exit', (code) => {
+        const cause = this.#cause ?? new Error(`the thread exited with code ${code}`);
+        this.#ending = true;
+        reject(cause);
+        events.exited(cause);
+      });
+      first.then(() => {
+        this.started = true;
+        if (!this.#ending) thread.unref();
+        resolve();
+        this.#rested();
+      }, this.#failed);
+    });
+    ready.catch(() => undefined);
+    return [ready, exited];
   }
 
   readonly #rested = (): void => {

@@ -101,7 +101,9 @@ class Slicer {
 
   #isPrimitive(node: Ast.AnyNode): boolean {
     if (node.type === 'Literal') return node.regex === undefined;
-    return ['BinaryExpression', 'UnaryExpression', 'TemplateLiteral'].includes(node.type);
+    if (!['BinaryExpression', 'UnaryExpression', 'TemplateLiteral'].includes(node.type)) return false;
+    // A call, say for the time or a random number, could give each thread another value.
+    return !this.script.nodes.some((inner) => /^(Call|New|Await)Expression$/.test(inner.type) && contains(node, inner));
   }
 }
 
