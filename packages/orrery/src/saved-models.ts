@@ -1,5 +1,6 @@
 import type { OrreryError, SavedTiming } from '@orrery/core';
 import { ModelFiles, type SavedLink } from './model-files.js';
+import { resolveOptions } from './options.js';
 
 /** One version of one codelet's code, with its timings. */
 export interface SavedModel {
@@ -29,4 +30,9 @@ export function resetSavedModels(home: string, codelet?: string): number {
   for (const key of keys) files.remove(key);
   if (codelet === undefined) files.remove();
   return keys.length;
+}
+
+/** The folder that a runtime given this option would use, if any. */
+export function homeFolder(home?: string): string | undefined {
+  return resolveOptions({ home }).home;
 }

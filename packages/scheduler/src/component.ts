@@ -103,6 +103,8 @@ export class Component {
 
   /** Tells its parent that it would now take a task that it refused. */
   notifyRoom(): void {
+    if (this[wiring].refusing) this[wiring].tree?.stir();
+    this[wiring].refusing = false;
     (this.#parent ?? this[wiring].employer)?.room(this);
   }
 

@@ -18,7 +18,10 @@ export interface NamedPolicy {
 }
 
 /** Enough to fetch data ahead, and little enough that an urgent task does not wait long behind it. */
-const shortQueue = (worker: WorkerLeaf) => fifo(worker, { maxTasks: 30, maxLengthUs: 2000 });
+const shortQueue = (worker: WorkerLeaf) => fifo(worker, { maxTasks: 30, maxLengthUs: 4000 });
+
+/** A transfer already counts in the end that it delays. The rule as it was published does not count it again. */
+const endOnly = { beta: 0 };
 
 /** The named policies. Each is a composition of public components. */
 export const policies = Object.freeze({
@@ -36,11 +39,11 @@ export const policies = Object.freeze({
   },
   mct: {
     description: 'Places tasks in order, each where it is predicted to end first.',
-    build: (workers) => bestImplementation(mct(workers.map(shortQueue))),
+    build: (workers) => bestImplementation(mct(workers.map(shortQueue), endOnly)),
   },
   heft: {
     description: 'Places the tasks with the longest path ahead first, each where it is predicted to end first.',
-    build: (workers) => bestImplementation(heft(workers.map(shortQueue))),
+    build: (workers) => bestImplementation(heft(workers.map(shortQueue), endOnly)),
   },
   heteroprio: {
     description: 'Each worker takes the tasks that it speeds up most.',
@@ -70,9 +73,10 @@ export function resolvePolicy(option: PolicyOption): PolicyFactory {
 }
 
 /** `heft` where workers differ, or may come to, and `work-stealing` otherwise. */
-export function automaticPolicy(othersMayJoin: boolean): PolicyFactory {
-  return (workers) => {
-    const alike = workers.every(({ device, memory }) => device === workers[0].device && memory === workers[0].memory);
-    return policies[alike && !othersMayJoin ? 'work-stealing' : 'heft'].build(workers);
-  };
+export function automaticPolicy(
+  workers: readonly { device: number; memory: number }[],
+  othersMayJoin: boolean,
+): PolicyName {
+  const alike = workers.every(({ device, memory }) => device === workers[0].device && memory === workers[0].memory);
+  return alike && !othersMayJoin ? 'work-stealing' : 'heft';
 }

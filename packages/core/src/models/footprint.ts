@@ -15,6 +15,7 @@ export class Footprint {
   readonly timings: (Timing | undefined)[] = [];
   /** Whether a task has had it since old footprints were last dropped. */
   used = true;
+  #runs = 0;
   #skip = 0;
   #skippedDevice = -1;
 
@@ -44,7 +45,7 @@ export class Footprint {
   }
 
   /**
-   * Notes that a task would otherwise take `rivalUs` elsewhere, and says whether to run it here to calibrate the model,
+   * Whether to run here a task that would take `rivalUs` elsewhere, to calibrate the model
    * or to check it. Once it has said yes for a task, it goes on doing so.
    */
   claim(task: TaskNode, worker: Worker, implementation: number, rivalUs: number): boolean {
@@ -52,21 +53,23 @@ export class Footprint {
     if (!model.learns || (model.hasCost && model.cost(task, worker, implementation) >= 0)) return false;
     const slot = model.slot(worker.device, implementation);
     const length = this.length(task, worker, implementation);
-    const timing = this.#measured(slot) ?? (this.band ?? this).timing(slot);
+    const owner = this.timings[slot]?.samples ? this : (this.band ?? this);
     model.dirty = true;
-    return timing.claim(task, worker, length / rivalUs, length >= 0);
+    return owner.timing(slot).claim(task, worker, owner.#runs, length / rivalUs, length >= 0);
   }
 
   /** Called for every task that succeeds, so it must cost only nanoseconds. */
   record(task: TaskNode, worker: Worker, us: number): void {
+    this.#runs++;
+    if (this.band !== null) this.band.#runs++;
     if (us < TINY_US && worker.device === this.#skippedDevice && --this.#skip > 0) return;
     const { model, band } = this;
     if (!model.learns || !(us >= 0) || model.warmsUp(worker, task.implementation)) return;
     const slot = model.slot(worker.device, task.implementation);
     const timing = this.timing(slot);
-    timing.add(us);
+    timing.add(us, this.#runs);
     if (band !== null) {
-      band.timing(slot).add(band.size > 0 && model.fits ? (us * band.size) / this.size : us);
+      band.timing(slot).add(band.size > 0 && model.fits ? (us * band.size) / this.size : us, band.#runs);
       if (model.fits) model.sampled(slot, band.timing(slot).samples);
     }
     model.dirty = true;

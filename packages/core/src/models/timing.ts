@@ -12,28 +12,32 @@ const FLOOR_US = 0.05;
 /** A device that loses is measured again once the winners have done this many times the work that it would waste. */
 const PATIENCE = 100;
 /** Until it has more samples than this lists, it is measured again after losing at most so many tasks. */
-const EARLY_RETRIES = [0, 2, 8, 512];
+const EARLY_RETRIES = [0, 2, 8, 32, 2048];
 
 /** How long one implementation takes on one device, for one footprint. */
 export class Timing {
   /** NaN until there is a sample. */
   us = NaN;
   samples = 0;
-  /** Tasks that have gone elsewhere since the last sample. */
+  /** Tasks that have run elsewhere since the last sample. */
   passes = 0;
   /** Whether it has changed in this process. */
   touched = false;
   /** Outliers in a row: positive above the estimate, negative below. */
   #streak = 0;
+  /** The footprint's runs when `passes` was last brought up to date. */
+  #runs = 0;
   /** The task that was sent to get a sample. */
   #trial: TaskNode | null = null;
 
-  add(measured: number): void {
+  /** `runs` counts the footprint's tasks on all devices. */
+  add(measured: number, runs: number): void {
     const us = Math.max(measured, FLOOR_US);
     const side = us > this.us * OUTLIER ? 1 : us * OUTLIER < this.us ? -1 : 0;
     this.#streak = side * this.#streak > 0 ? this.#streak + side : side;
     this.samples = Math.min(this.samples + 1, 1e6);
     this.passes = 0;
+    this.#runs = runs;
     this.touched = true;
     this.#trial = null;
     // Noise only ever adds time, so while samples are few a much lower one is the truer.
@@ -48,10 +52,10 @@ export class Timing {
   }
 
   /**
-   * Notes that a task would otherwise go elsewhere, and says whether it should come here to be measured. `slowdown` is
-   * the prediction here over the winner's, or NaN if there is none here. Only one such task is out at a time.
+   * Whether a task that would go elsewhere should come here to be measured. `slowdown` is
+   * the prediction here over the winner's, where both have one. Only one such task is out at a time.
    */
-  claim(task: TaskNode, worker: Worker, slowdown: number, calibrated: boolean): boolean {
+  claim(task: TaskNode, worker: Worker, runs: number, slowdown: number, calibrated: boolean): boolean {
     const trial = this.#trial;
     if (trial === task) return true;
     if (trial !== null && isOnItsWay(trial, worker)) return false;
@@ -60,7 +64,9 @@ export class Timing {
       // An emulated device takes its time from the very cores that it competes with.
       const early = worker.info.software || this.samples === 0 ? undefined : EARLY_RETRIES[this.samples];
       this.touched = true;
-      if (++this.passes <= Math.min(early ?? Infinity, PATIENCE * (slowdown > 1 ? slowdown : 1))) return false;
+      this.passes += runs - this.#runs;
+      this.#runs = runs;
+      if (this.passes < Math.min(early ?? Infinity, PATIENCE * (slowdown > 1 ? slowdown : 1))) return false;
     }
     this.#trial = task;
     return true;

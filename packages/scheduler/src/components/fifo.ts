@@ -24,6 +24,8 @@ export class Fifo extends Component {
   #predicts: boolean;
   /** The children that tasks are pushed on to. */
   #active: readonly Component[] = [];
+  /** While the parent hears of room, the task that made it has yet to reach its worker. */
+  #leavingUs = 0;
   #refused = false;
   #flushing = false;
 
@@ -99,7 +101,7 @@ export class Fifo extends Component {
 
   override estimatedEnd(): number {
     this.#predicts = true;
-    return super.estimatedEnd() + this.#backlog.us / this.workers.length;
+    return super.estimatedEnd() + (this.#backlog.us + this.#leavingUs) / this.workers.length;
   }
 
   override describe(): string {
@@ -109,8 +111,13 @@ export class Fifo extends Component {
   #take(worker: WorkerLeaf): TaskNode | undefined {
     const task = this.#flushing ? undefined : this.#queue.take(worker);
     if (task === undefined) return undefined;
+    const before = this.#backlog.us;
     if (this.#predicts) this.#backlog.remove(task, this.#queue.size);
-    if (this.#refused) this.#offerRoom();
+    if (this.#refused) {
+      this.#leavingUs = before - this.#backlog.us;
+      this.#offerRoom();
+      this.#leavingUs = 0;
+    }
     return task;
   }
 

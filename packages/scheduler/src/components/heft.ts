@@ -2,6 +2,7 @@ import { checkOptions, type TaskNode } from '@orrery/core';
 import type { Children, Component } from '../component.js';
 import { type Assistant, hire } from '../placing/outlet.js';
 import type { Pool, Seat } from '../placing/pool.js';
+import { Measure } from '../placing/ranks.js';
 import type { Bucket } from '../placing/window.js';
 import { isPicky, Windowed } from '../placing/windowed.js';
 import { Ring } from '../queues/ring.js';
@@ -52,10 +53,10 @@ class EarliestFinish extends Windowed {
 
   constructor(
     children: Children,
-    protected readonly ranked: boolean,
+    protected readonly measure: Measure | null,
     options: HeftOptions = {},
   ) {
-    const name = ranked ? 'heft' : 'mct';
+    const name = measure === null ? 'mct' : 'heft';
     checkOptions(`${name}()`, options, ['alpha', 'beta', 'gamma', 'idlePower', 'noModel', 'calibration']);
     super(children);
     this.#alpha = amount(name, 'alpha', options.alpha, 1);
@@ -116,7 +117,11 @@ class EarliestFinish extends Windowed {
   }
 
   #fromAssistants(worker: WorkerLeaf): TaskNode | undefined {
-    return (this.#calibration?.pull(worker) ?? this.#noModel?.pull(worker)) as TaskNode | undefined;
+    const { assistants } = this[wiring];
+    let task: unknown;
+    for (let i = 0; i < assistants.length && task === undefined; i++)
+      if (assistants[i].workers.includes(worker)) task = assistants[i].pull(worker);
+    return task as TaskNode | undefined;
   }
 
   #fromWindow(worker: WorkerLeaf): TaskNode | undefined {
@@ -168,9 +173,10 @@ class EarliestFinish extends Windowed {
     const { model } = task.kernel;
     const near = task.worker === null ? undefined : this.seats[task.worker.id];
     const picky = isPicky(task);
+    const { now } = task.engine;
     let healthy = false;
     for (let i = 0; i < pools.length; i++) {
-      pools[i].choose(task, near, picky);
+      pools[i].choose(task, near, picky, now);
       healthy ||= pools[i].seat?.child.overdue === false;
     }
     const latestEnd = this.#idlePower > 0 ? Math.max(...this.children.map((child) => child.estimatedEnd())) : 0;
@@ -186,7 +192,7 @@ class EarliestFinish extends Windowed {
       unknown ||= Number.isNaN(length);
       if (!(length < Infinity)) continue;
       const transfer = pools.length > 1 ? sample.transferTime(task) : 0;
-      const end = Math.max(transfer, pool.free) + length;
+      const end = (pool.end = Math.max(transfer, pool.free) + length);
       const energy =
         (model.hasEnergy ? sample.predictedEnergy(task) : 0) + (this.#idlePower * Math.max(0, end - latestEnd)) / 1e6;
       // The best end is the same for every child, so it need not be taken off.
@@ -197,14 +203,19 @@ class EarliestFinish extends Windowed {
     }
     if (unknown) {
       const assistant = model.learns ? this.#calibration : best === undefined ? this.#noModel : undefined;
-      if (assistant !== undefined) return assistant.push(task);
+      if (assistant?.canRun(task)) return assistant.push(task);
     }
     for (let i = 0; i < pools.length && model.learns; i++) {
       const pool = pools[i];
       if (pool === best || pool.seat === undefined || !this.#isWorthATrial(pool, best)) continue;
       if (pool.claim(task, best?.length ?? NaN) && this.#give(task, pool)) return true;
     }
-    return best !== undefined && this.#give(task, best);
+    if (best === undefined) return false;
+    const seat = best.seat!;
+    const { end, free, length } = best;
+    if (!this.#give(task, best)) return false;
+    seat.stalledUntil = end > free + length || seat.stalledUntil > now ? now + end : 0;
+    return true;
   }
 
   /** A pool that has work is being measured anyway, and one of the winner's device shares the winner's samples. */
@@ -228,10 +239,10 @@ class EarliestFinish extends Windowed {
  * child where it is predicted to end first. Those that find no room wait here, for that child or for an idle one.
  */
 export function heft(children: Children, options?: HeftOptions): Component {
-  return new EarliestFinish(children, true, options);
+  return new EarliestFinish(children, Measure.Mean, options);
 }
 
 /** Minimum completion time: `heft` without ranks, so tasks of one priority are placed in order. */
 export function mct(children: Children, options?: HeftOptions): Component {
-  return new EarliestFinish(children, false, options);
+  return new EarliestFinish(children, null, options);
 }

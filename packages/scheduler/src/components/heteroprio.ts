@@ -1,13 +1,17 @@
 import type { TaskNode } from '@orrery/core';
 import type { Children, Component } from '../component.js';
+import { Measure } from '../placing/ranks.js';
 import type { Bucket } from '../placing/window.js';
 import { isPicky, Windowed } from '../placing/windowed.js';
 import { Ring } from '../queues/ring.js';
 import { builtIn, wiring } from '../tree/wiring.js';
 import type { WorkerLeaf } from '../worker-leaf.js';
 
+/** Speed-ups that differ by less than this factor count as the same. */
+const MUCH_MORE = 1.5;
+
 class HeteroPrio extends Windowed {
-  protected readonly ranked = true;
+  protected readonly measure = Measure.Least;
   readonly #arrivals = new Ring<TaskNode>();
 
   static {
@@ -16,7 +20,7 @@ class HeteroPrio extends Windowed {
 
   override push(task: TaskNode): boolean {
     this.#arrivals.push(task);
-    this[wiring].tree!.stir();
+    this.notifyAvailable();
     return true;
   }
 
@@ -27,10 +31,13 @@ class HeteroPrio extends Windowed {
     while (this.#arrivals.size > 0) this.file(this.#arrivals.shift());
     if (window.size === 0) return this[wiring].upstream?.pull(worker) as TaskNode | undefined;
     let best: Bucket | undefined;
-    for (const bucket of window.buckets)
+    let urgentRank = 0;
+    for (const bucket of window.buckets) {
+      urgentRank = Math.max(urgentRank, bucket.rank);
       if ((best === undefined || bucket.goesBefore(best)) && this.#suits(worker, bucket.head!)) best = bucket;
-    if (best !== undefined) return window.take(best);
-    best = this.relief(worker);
+    }
+    if (best !== undefined) return window.take(this.pools.length === 1 ? best : this.#worthier(worker, best));
+    best = this.relief(worker, urgentRank);
     return best && window.take(best, true);
   }
 
@@ -42,6 +49,36 @@ class HeteroPrio extends Windowed {
     return 'heteroprio';
   }
 
+  /**
+   * While a worker has enough to do for another to end the urgent task meanwhile, it leaves that task to the other, and
+   * takes the most urgent of those that it gains much more on.
+   */
+  #worthier(worker: WorkerLeaf, urgent: Bucket): Bucket {
+    const length = worker.predictedLength(urgent.head!);
+    const elsewhere = this.#lengthElsewhere(worker, urgent.head!);
+    let backlog = 0;
+    let best: Bucket | undefined;
+    for (const bucket of this.window.buckets) {
+      const task = bucket.head!;
+      const own = worker.predictedLength(task);
+      const other = this.#lengthElsewhere(worker, task);
+      if (!(own < other)) continue;
+      backlog += bucket.size * own;
+      const gainsMore = task.priority === urgent.head!.priority && other / own > (MUCH_MORE * elsewhere) / length;
+      if (gainsMore && (best === undefined || bucket.goesBefore(best))) best = bucket;
+    }
+    return best !== undefined && backlog / this.seats[worker.id]!.pool.workers > elsewhere ? best : urgent;
+  }
+
+  #lengthElsewhere({ device }: WorkerLeaf, task: TaskNode): number {
+    let least = Infinity;
+    for (const { sample } of this.pools) {
+      const length = sample.workers[0].device === device ? NaN : sample.predictedLength(task);
+      if (length < least) least = length;
+    }
+    return least;
+  }
+
   /** Whether a worker is as fast at a task as any that is not stuck, or should run it to be measured. */
   #suits(worker: WorkerLeaf, task: TaskNode): boolean {
     const length = worker.predictedLength(task);
@@ -49,7 +86,7 @@ class HeteroPrio extends Windowed {
     const fastest = this.fastest(task);
     if (length <= (fastest?.length ?? NaN) || fastest?.seats.every(({ child }) => child.overdue)) return true;
     const seat = this.seats[worker.id]!;
-    seat.pool.choose(task, seat, isPicky(task));
+    seat.pool.choose(task, seat, isPicky(task), task.engine.now);
     if (seat.pool.claim(task, fastest?.length ?? NaN)) return true;
     return fastest === undefined && this.mayGuess(worker, task);
   }

@@ -9,8 +9,6 @@ const MAX_VICTIMS = 16;
 
 class Deque {
   readonly queue: ReadyQueue;
-  /** A user's queue may never ask its parent, so it is pushed to. */
-  readonly pushes: boolean;
   /** Its place among the deques that hold tasks. */
   position = -1;
 
@@ -19,7 +17,6 @@ class Deque {
     owner: Component,
   ) {
     this.queue = new ReadyQueue(owner);
-    this.pushes = !child.passive && !builtIn.has(child.constructor);
   }
 }
 
@@ -53,14 +50,11 @@ class WorkStealing extends Component {
     const own = near !== null && !near.overdue && near.canRun(task) ? this.#own[near.id] : undefined;
     const deque = own ?? this.#nextInTurn(task);
     if (deque === undefined) return false;
-    if (deque.pushes && deque.child.push(task)) return true;
     deque.queue.push(task);
     if (deque.position < 0) deque.position = this.#stocked.push(deque) - 1;
     if (task.priority !== 0) this.#prioritised++;
     this.#size++;
-    // Not `notifyAvailable`'s `wake`: the worker that ran last is the one most likely to be spinning still.
-    if (this[wiring].listeners === null) this[wiring].tree?.stir();
-    else this.notifyAvailable();
+    this.notifyAvailable();
     return true;
   }
 
@@ -72,12 +66,6 @@ class WorkStealing extends Component {
 
   override steal(thief: WorkerLeaf): TaskNode | undefined {
     return this.#take(thief) ?? (super.steal(thief) as TaskNode | undefined);
-  }
-
-  override room(child: Component): void {
-    const deque = this.#deques.find((each) => each.child === child);
-    if (!deque?.pushes) return;
-    for (let task; (task = deque.queue.peek(null)) !== undefined && child.push(task);) this.#remove(deque, false);
   }
 
   override queued(): number {

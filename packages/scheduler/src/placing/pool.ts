@@ -11,6 +11,8 @@ export class Seat {
   listed = false;
   /** Whether it has been pushed a task since it last pulled. */
   given = false;
+  /** When its tasks end, if one of them must first wait for data. A queue knows only their lengths. */
+  stalledUntil = 0;
 
   constructor(
     readonly child: Component,
@@ -30,12 +32,14 @@ export class Pool {
   length = 0;
   end = 0;
   #cursor = 0;
+  #now = 0;
 
   /** `sample` answers for all of them: their first worker, or the only child if its workers are unlike. */
   constructor(readonly sample: Component) {}
 
   /** Finds the child that can run a task and is free first. On a tie it is `near`. */
-  choose(task: TaskNode, near: Seat | undefined, picky: boolean): void {
+  choose(task: TaskNode, near: Seat | undefined, picky: boolean, now: number): void {
+    this.#now = now;
     const { seats, idle } = this;
     this.seat = undefined;
     this.free = Infinity;
@@ -82,7 +86,8 @@ export class Pool {
 
   #consider(seat: Seat, task: TaskNode, picky: boolean): number {
     if (picky && !seat.child.canRun(task)) return Infinity;
-    const free = seat.child.estimatedEnd();
+    let free = seat.child.estimatedEnd();
+    if (free > 0 && seat.stalledUntil > this.#now + free) free = seat.stalledUntil - this.#now;
     const stuck = seat.child.overdue;
     const rivalStuck = this.seat === undefined || this.seat.child.overdue;
     if (this.seat === undefined || (stuck === rivalStuck ? free < this.free : rivalStuck)) {

@@ -6,6 +6,14 @@ const HORIZON = 1 << 16;
 /** The visits that each submitted or ranked task pays for. */
 const ALLOWANCE = 3;
 
+/** What a rank adds up. */
+export const enum Measure {
+  /** Mean lengths and handovers over the workers, as HEFT has it. */
+  Mean,
+  /** Lengths on the fastest worker: the least time that can pass before the graph ends. */
+  Least,
+}
+
 /**
  * Upward ranks over the graph submitted so far: a task's mean length, plus the longest path of mean handovers and
  * lengths after it. Ranks are remembered for an epoch. A new one starts when the graph has grown and the visits of the
@@ -13,7 +21,7 @@ const ALLOWANCE = 3;
  */
 export class Ranks {
   epoch = 0;
-  /** A task's `tag` is `#base` plus the place of its rank here. */
+  /** A task's `tag` is `#base` plus the place of its ranks here, one for each `Measure`. */
   #values = new Float64Array(64);
   #count = 0;
   #base = 0;
@@ -56,11 +64,11 @@ export class Ranks {
     this.#debt -= ALLOWANCE;
   }
 
-  of(task: TaskNode): number {
-    if (task.next === null) return this.lengthOf(task);
+  of(task: TaskNode, measure: Measure): number {
+    if (task.next === null) return this.lengthOf(task, measure);
     if (!this.#knows(task)) this.#walk(task);
     // Equal paths must tie, whatever order their lengths were added in.
-    return Math.fround(this.#values[(task.tag as number) - this.#base]);
+    return Math.fround(this.#values[(task.tag as number) - this.#base + measure]);
   }
 
   #knows({ tag }: TaskNode): boolean {
@@ -93,10 +101,13 @@ export class Ranks {
 
   #settle(task: TaskNode): void {
     const { models } = this.engine;
-    let longest = 0;
+    let mean = 0;
+    let least = 0;
     for (let i = 0, successor; (successor = successorAt(task, i)) !== undefined; i++) {
-      const rank = this.#knows(successor) ? this.#values[(successor.tag as number) - this.#base] : 0;
-      longest = Math.max(longest, rank + models.handover(task, successor, this.#memories));
+      if (!this.#knows(successor)) continue;
+      const at = (successor.tag as number) - this.#base;
+      mean = Math.max(mean, this.#values[at + Measure.Mean] + models.handover(task, successor, this.#memories));
+      least = Math.max(least, this.#values[at + Measure.Least]);
     }
     if (this.#count === this.#values.length) {
       const larger = new Float64Array(2 * this.#count);
@@ -104,24 +115,26 @@ export class Ranks {
       this.#values = larger;
     }
     task.tag = this.#base + this.#count;
-    this.#values[this.#count++] = this.lengthOf(task) + longest;
+    this.#values[this.#count++] = this.lengthOf(task, Measure.Mean) + mean;
+    this.#values[this.#count++] = this.lengthOf(task, Measure.Least) + least;
   }
 
-  /** The mean over the workers. */
-  lengthOf(task: TaskNode): number {
+  lengthOf(task: TaskNode, measure: Measure): number {
     const { footprint } = task;
     if (footprint === null) return 0;
     const devices = this.#devices;
     let sum = 0;
     let workers = 0;
+    let least = Infinity;
     for (let i = 0; i < devices.length; i++) {
       const { worker, count } = devices[i];
       const us = task.kinds & worker.kindBit ? footprint.length(task, worker, 0) : NaN;
       if (!(us >= 0)) continue;
       sum += count * us;
       workers += count;
+      least = Math.min(least, us);
     }
-    if (workers > 0) return sum / workers;
+    if (workers > 0) return measure === Measure.Mean ? sum / workers : least;
     this.#stale ||= task.kernel.model.learns;
     return GUESS_US;
   }

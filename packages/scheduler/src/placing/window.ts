@@ -1,7 +1,7 @@
 import { Flag, type Kernel, type TaskNode } from '@orrery/core';
 import { Heap } from '../queues/heap.js';
 import { Ring } from '../queues/ring.js';
-import type { Ranks } from './ranks.js';
+import type { Measure, Ranks } from './ranks.js';
 
 interface Entry {
   readonly task: TaskNode;
@@ -32,11 +32,17 @@ export class Bucket {
     readonly kernel: Kernel,
     readonly key: number | string,
     private readonly ranks: Ranks | null,
+    private readonly measure: Measure,
   ) {}
 
   /** A task that is among the least urgent. */
   get tail(): TaskNode {
     return this.#tailIsSorted() ? this.#sorted.items.at(-1)!.task : this.#alike.at(this.#alike.size - 1)!;
+  }
+
+  /** How much less urgent `tail` is than a rank. */
+  slackBehind(rank: number): number {
+    return this.#tailIsSorted() ? Math.max(0, rank - this.#sorted.items.at(-1)!.rank) : 0;
   }
 
   push(task: TaskNode): void {
@@ -49,7 +55,7 @@ export class Bucket {
       alike.push(task);
       if (alike.size > 1) return;
     } else {
-      this.#sorted.push({ task, rank: this.ranks?.of(task) ?? 0 });
+      this.#sorted.push({ task, rank: this.ranks?.of(task, this.measure) ?? 0 });
     }
     this.#findHead();
   }
@@ -77,7 +83,7 @@ export class Bucket {
       if (task.next === null) alike.push(task);
       else entries.push({ task, rank: 0 });
     }
-    for (const { task } of entries) this.#sorted.push({ task, rank: this.ranks!.of(task) });
+    for (const { task } of entries) this.#sorted.push({ task, rank: this.ranks!.of(task, this.measure) });
     this.#findHead();
   }
 
@@ -96,7 +102,7 @@ export class Bucket {
   #findHead(): void {
     const first = this.#alike.at(0);
     const { top } = this.#sorted;
-    const rank = first === undefined || this.ranks === null ? 0 : this.ranks.lengthOf(first);
+    const rank = first === undefined || this.ranks === null ? 0 : this.ranks.lengthOf(first, this.measure);
     this.#headIsSorted = top !== undefined && (first === undefined || goesBefore(top.task, top.rank, first, rank));
     this.head = this.#headIsSorted ? top!.task : first;
     this.rank = this.#headIsSorted ? top!.rank : rank;
@@ -111,7 +117,10 @@ export class Window {
   #spare: Bucket | null = null;
   #epoch = 0;
 
-  constructor(private readonly ranks: Ranks | null) {}
+  constructor(
+    private readonly ranks: Ranks | null,
+    private readonly measure: Measure,
+  ) {}
 
   /** Brings the order up to date with the graph, if that is due. */
   refresh(): void {
@@ -132,7 +141,7 @@ export class Window {
     if (at < 0) {
       const spare = this.#spare;
       const reusable = spare !== null && spare.kernel === task.kernel && spare.key === key;
-      at = buckets.push(reusable ? spare : new Bucket(task.kernel, key, this.ranks)) - 1;
+      at = buckets.push(reusable ? spare : new Bucket(task.kernel, key, this.ranks, this.measure)) - 1;
       this.#spare = null;
     }
     this.ranks?.credit();

@@ -1,8 +1,6 @@
-import { kindBits, type TaskNode } from '@orrery/core';
+import { Flag, type TaskNode } from '@orrery/core';
 import type { WorkerLeaf } from '../worker-leaf.js';
 import { Line } from './line.js';
-
-const isOfKinds = (worker: WorkerLeaf, kinds: number) => (kindBits[worker.kind] & kinds) !== 0;
 
 /**
  * A line that unlike workers take from. A task that one of them cannot run is set aside with others that the same
@@ -11,11 +9,11 @@ const isOfKinds = (worker: WorkerLeaf, kinds: number) => (kindBits[worker.kind] 
 export class ReadyQueue {
   size = 0;
   readonly #main = new Line();
-  /** By the kinds of worker that the tasks allow, or, where that does not settle it, by the very workers. */
-  readonly #aside = new Map<number | string, Line>();
+  /** By the workers that can run them. None is empty. */
+  readonly #aside = new Map<string, Line>();
   /** Where `peek` found its task. */
   #found = this.#main;
-  #foundKey: number | string = 0;
+  #foundKey = '';
 
   constructor(private readonly owner: { readonly workers: readonly WorkerLeaf[] }) {}
 
@@ -47,13 +45,16 @@ export class ReadyQueue {
   }
 
   #search(worker: WorkerLeaf | null, newest: boolean): TaskNode | undefined {
-    let best = this.#sift(this.#main, worker, newest);
+    let best: TaskNode | undefined;
+    while ((best = this.#main.peek(newest)) !== undefined && worker !== null && !worker.canRun(best)) {
+      const moved = this.#main.take(false);
+      const key = this.#signature(moved);
+      if (!this.#aside.has(key)) this.#aside.set(key, new Line());
+      this.#aside.get(key)!.push(moved);
+    }
     for (const [key, line] of this.#aside) {
-      const exact = typeof key === 'string';
-      if (!exact && worker !== null && !isOfKinds(worker, key)) continue;
-      const task = exact ? line.peek(newest) : this.#sift(line, worker, newest);
-      if (task === undefined) this.#aside.delete(key);
-      if (task === undefined || (exact && worker !== null && !worker.canRun(task))) continue;
+      const task = line.peek(newest)!;
+      if (worker !== null && !worker.canRun(task)) continue;
       if (best !== undefined) {
         // What was set aside stood ahead of all that is still in the main line.
         const earlier = this.#found === this.#main || task.id < best.id;
@@ -66,21 +67,21 @@ export class ReadyQueue {
     return best;
   }
 
-  /** Sets tasks aside until the line starts with one that the worker can run. */
-  #sift(line: Line, worker: WorkerLeaf | null, newest: boolean): TaskNode | undefined {
-    for (;;) {
-      const task = line.peek(newest);
-      if (task === undefined || worker === null || worker.canRun(task)) return task;
-      const moved = line.take(false);
-      const key = isOfKinds(worker, moved.kinds) ? this.#signature(moved) : moved.kinds;
-      if (!this.#aside.has(key)) this.#aside.set(key, new Line());
-      this.#aside.get(key)!.push(moved);
-    }
-  }
-
   #signature(task: TaskNode): string {
-    let signature = '';
-    for (const worker of this.owner.workers) if (worker.canRun(task)) signature += `${worker.id} `;
+    const { workers } = this.owner;
+    const picky = task.flags & Flag.Picky;
+    let signature = picky ? 'workers' : '';
+    for (const worker of picky ? workers : oneOfEachSort(workers))
+      if (worker.canRun(task)) signature += ` ${worker.id}`;
     return signature;
   }
+}
+
+const sorts = new WeakMap<readonly WorkerLeaf[], WorkerLeaf[]>();
+
+/** Workers with the same device and memory agree on any task that is not picky. */
+function oneOfEachSort(workers: readonly WorkerLeaf[]): WorkerLeaf[] {
+  if (!sorts.has(workers))
+    sorts.set(workers, [...new Map(workers.map((each) => [`${each.device} ${each.memory}`, each])).values()]);
+  return sorts.get(workers)!;
 }

@@ -1,5 +1,5 @@
 import { type ContextRef, invalid, OrreryError, type Worker, type WorkerInfo } from '@orrery/core';
-import type { PolicyFactory } from '../policies.js';
+import { automaticPolicy, type PolicyOption, resolvePolicy } from '../policies.js';
 import type { Scheduling } from './scheduling.js';
 import type { Tree } from './tree.js';
 
@@ -26,13 +26,26 @@ export interface SchedulingContext extends ContextRef {
 export class ContextState {
   /** Null while it has no workers. */
   tree: Tree | null = null;
+  workers: readonly Worker[] = [];
   disposed = false;
 
   constructor(
     readonly name: string,
-    readonly factory: PolicyFactory,
-    public workers: readonly Worker[],
-  ) {}
+    private readonly option: PolicyOption | undefined,
+    private readonly othersMayJoin: boolean,
+  ) {
+    if (option !== undefined) resolvePolicy(option);
+  }
+
+  policyFor(workers: readonly Worker[]): PolicyOption {
+    return (
+      this.option ??
+      automaticPolicy(
+        workers.map(({ device, node }) => ({ device, memory: node.id })),
+        this.othersMayJoin,
+      )
+    );
+  }
 }
 
 /** The face that a context shows to users. */

@@ -43,6 +43,7 @@ export class Guard {
     this.#names.add(component.describe());
     if (component.push !== Component.prototype.push) this.#watchPush(component);
     if (component.pull !== Component.prototype.pull) this.#watchPull(component);
+    if (component.push !== Component.prototype.push && component.pull !== Component.prototype.pull) feed(component);
     for (const hook of hooks) {
       const method = component[hook] as (...args: unknown[]) => unknown;
       if (method === Component.prototype[hook]) continue;
@@ -79,6 +80,7 @@ export class Guard {
         );
       }
       if (!taken && before !== undefined) this.#holders.set(task, before);
+      if (!taken) component[wiring].refusing = true;
       return taken;
     };
   }
@@ -109,6 +111,23 @@ export class Guard {
       return (this.#passing = task);
     };
   }
+}
+
+/** A user's queue need not ask its parent. Where the parent keeps tasks until they are pulled, this asks for it. */
+function feed(queue: Component): void {
+  const { pull } = queue;
+  const wires = queue[wiring];
+  queue.pull = (worker) => {
+    let task = pull(worker);
+    while (task === undefined && !wires.refusing && wires.upstream?.parent) {
+      const fetched = wires.upstream.pull(worker);
+      if (fetched !== undefined && !queue.push(fetched))
+        wires.tree?.engine.dispatcher.recall((each) => each === fetched);
+      task = pull(worker);
+      if (fetched === undefined) break;
+    }
+    return task;
+  };
 }
 
 export function thrown(component: Component, call: string, cause: unknown): OrreryError {

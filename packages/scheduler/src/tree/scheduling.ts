@@ -1,6 +1,6 @@
 import { checkOptions, type Engine, invalid, OrreryError, type Policy, type TaskNode, type Worker } from '@orrery/core';
 import { Ranks } from '../placing/ranks.js';
-import { automaticPolicy, type PolicyOption, resolvePolicy } from '../policies.js';
+import { type PolicyOption, resolvePolicy } from '../policies.js';
 import { ReadyQueue } from '../queues/ready-queue.js';
 import { WorkerLeaf } from '../worker-leaf.js';
 import { contextOf, ContextState, disposedError, type SchedulingContext, type WorkerList } from './context.js';
@@ -17,6 +17,8 @@ export interface ContextOptions {
 
 /** `rt.scheduler`. */
 export interface Scheduler {
+  /** The name of the main context's policy, with the automatic choice resolved. Undefined for a function. */
+  readonly policy: string | undefined;
   /** The context of tasks that name none. It starts with every worker, and gains those that join the runtime. */
   readonly main: SchedulingContext;
   /** Those that have not been disposed of, `main` first. */
@@ -30,7 +32,7 @@ export interface Scheduler {
 /** The engine's policy: it sends each task to the tree of its context, and each worker round the trees that it is in. */
 export class Scheduling implements Policy {
   readonly scheduler: Scheduler;
-  readonly ranks: Ranks;
+  readonly #ranks: Ranks;
   readonly #main: ContextState;
   #live: ContextState[];
   readonly #states = new WeakMap<object, ContextState>();
@@ -50,15 +52,19 @@ export class Scheduling implements Policy {
     private readonly engine: Engine,
     option: PolicyOption | undefined,
   ) {
-    const factory = option === undefined ? automaticPolicy(engine.expectedKinds !== 0) : resolvePolicy(option);
-    this.ranks = new Ranks(engine);
+    this.#ranks = new Ranks(engine);
     this.#strays = new ReadyQueue(this.#everyone);
     this.#known = engine.workers;
-    this.#main = new ContextState('main', factory, []);
+    this.#main = new ContextState('main', option, engine.expectedKinds !== 0);
     this.#live = [this.#main];
     this.assign(this.#main, engine.workers);
     const contexts = () => this.#live.map((state) => this.#faceOf(state));
+    const main = this.#main;
     this.scheduler = {
+      get policy() {
+        const policy = main.policyFor(main.workers);
+        return typeof policy === 'string' ? policy : undefined;
+      },
       main: this.#faceOf(this.#main),
       get contexts() {
         return contexts();
@@ -160,11 +166,7 @@ export class Scheduling implements Policy {
   /** Gives a context other workers. If its policy throws, the context stays as it was. */
   assign(state: ContextState, workers: readonly Worker[]): void {
     if (workers.length > 0 && state.tree?.resize(workers)) return this.#replace(state, workers, state.tree);
-    this.#replace(
-      state,
-      workers,
-      workers.length === 0 ? null : new Tree(this.engine, this.ranks, state.factory, workers),
-    );
+    this.#replace(state, workers, this.#plant(state, workers));
   }
 
   retire(state: ContextState): void {
@@ -173,6 +175,12 @@ export class Scheduling implements Policy {
     state.disposed = true;
     this.#live = this.#live.filter((other) => other !== state);
     this.#replace(state, [], null);
+  }
+
+  #plant(state: ContextState, workers: readonly Worker[]): Tree | null {
+    return workers.length === 0
+      ? null
+      : new Tree(this.engine, this.#ranks, resolvePolicy(state.policyFor(workers)), workers);
   }
 
   #replace(state: ContextState, workers: readonly Worker[], tree: Tree | null): void {
@@ -195,12 +203,8 @@ export class Scheduling implements Policy {
     const { name = `context ${++this.#created}`, scheduler } = options;
     if (typeof name !== 'string') throw invalid('The option "name"', 'a string', name);
     const workers = this.resolve('The workers given to createContext()', options.workers);
-    const state = new ContextState(
-      name,
-      scheduler === undefined ? automaticPolicy(false) : resolvePolicy(scheduler),
-      [],
-    );
-    const tree = workers.length === 0 ? null : new Tree(this.engine, this.ranks, state.factory, workers);
+    const state = new ContextState(name, scheduler, false);
+    const tree = this.#plant(state, workers);
     this.#live = [...this.#live, state];
     this.#replace(state, workers, tree);
     return this.#faceOf(state);

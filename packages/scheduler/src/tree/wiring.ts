@@ -18,6 +18,8 @@ export class Wiring {
   /** Whether a user's `pull` is running, and whether that has called `notifyAvailable`. */
   pulling = false;
   noticed = false;
+  /** Whether a user's `push` has refused a task since its last `notifyRoom`. */
+  refusing = false;
 }
 
 /** The classes that need no watching. */
