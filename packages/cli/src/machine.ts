@@ -1,6 +1,9 @@
 import { createRuntime, type Runtime, type RuntimeOptions, type WorkerInfo } from '@orrery/runtime';
+import type { readSavedModels } from '@orrery/runtime/saved-models';
+import { formatBytes, formatTime } from '@orrery/trace/units';
 import type { Flags, FlagValues } from './command.js';
 import { loadPolicy } from './policy.js';
+import { columns } from './table.js';
 
 /** The flags of the commands that start a runtime. Each beats its environment variable. */
 export const runtimeFlags = {
@@ -34,4 +37,13 @@ export function adapterRows({ adapters, reason }: Runtime['webgpu']): string[][]
   return reason === undefined
     ? rows
     : [...rows, ['WebGPU', `no device, so only the CPUs are used${told ? '' : `: ${reason}`}`]];
+}
+
+export function linkTable(links: ReturnType<typeof readSavedModels>['links']): string {
+  const rows = links.map(({ from, to, latencyUs, bytesPerUs }) => [
+    from === 'host' ? `to ${to}` : `from ${from}`,
+    formatTime(latencyUs),
+    `${formatBytes(1e6 * bytesPerUs)}/s`,
+  ]);
+  return `Links\n${columns([['Direction', 'Latency', 'Bandwidth'], ...rows], 'lrr')}`;
 }

@@ -1,5 +1,6 @@
-import { checkOptions, type Engine, invalid, OrreryError, wholeNumber } from '@orrery/core';
+import { checkOptions, type Engine, invalid, OrreryError, type Policy, wholeNumber } from '@orrery/core';
 import type { Recording } from '@orrery/trace/recording';
+import type { Scheduler } from './scheduling.js';
 
 const DEFAULT_MAX_BYTES = 2 ** 30;
 
@@ -17,11 +18,11 @@ export interface Tracing {
 }
 
 /** `tree` prints the scheduler. `flush` is called synchronously at process exit, if the runtime was not closed. */
-export function createTracing(
-  engine: Engine,
-  tree: () => string,
-  policy: () => string | undefined = () => undefined,
-): Tracing & { flush(): void } {
+export function createTracing(engine: Engine, tree: () => string): Tracing & { flush(): void } {
+  const scheduler = () => ({
+    policy: (engine.dispatcher.policy as Policy & { scheduler: Scheduler }).scheduler.policy,
+    tree: tree(),
+  });
   let recording: Recording | undefined;
   let last: Promise<unknown> = Promise.resolve();
   // Calls take effect in order, whether or not each was awaited.
@@ -43,7 +44,7 @@ export function createTracing(
           throw new OrreryError('ERR_ORRERY_ALREADY_TRACING', message);
         }
         const { Recording } = await import('@orrery/trace/recording');
-        const own = new Recording(engine, path, maxBytes, () => ({ policy: policy(), tree: tree() }));
+        const own = new Recording(engine, path, maxBytes, scheduler);
         await own.started;
         recording = own;
         void own.ended.then(() => recording === own && (recording = undefined));

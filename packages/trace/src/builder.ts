@@ -154,6 +154,7 @@ export class TraceBuilder {
       priority,
       kinds: this.#list(args.kinds).map((kind) => this.#oneOf(kind, KINDS)),
       awaited: args.awaited === true,
+      resumed: args.resumed === true,
       submittedUs: this.#number(args.submittedUs),
       readyUs: this.#number(args.readyUs),
       queuedUs: this.#optional(args.queuedUs),
@@ -164,9 +165,9 @@ export class TraceBuilder {
       predictedUs: this.#optional(args.predictedUs),
       bytes: this.#optional(args.bytes) ?? 0,
       data: this.#list(args.data).map((pair) => {
-        const [region, mode] = this.#list(pair);
+        const [region, mode, ordered] = this.#list(pair);
         if (!this.#regions.has(region as number)) throw this.#damaged();
-        return [region as number, this.#oneOf(mode, MODES)];
+        return [region as number, this.#oneOf(mode, MODES), ordered !== false];
       }),
       after: this.#list(args.after) as number[],
     });

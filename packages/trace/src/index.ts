@@ -1,5 +1,6 @@
 export { Costs, median, workOf } from './analysis/costs.js';
 export { type Finding, findingsOf } from './analysis/findings.js';
+export { type Gap, gapsOf } from './analysis/gaps.js';
 export { groupBy, shortName, sum, summarise, type Summary } from './analysis/summary.js';
 export { toDot } from './dot.js';
 export { readTrace } from './read.js';

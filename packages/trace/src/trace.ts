@@ -63,6 +63,8 @@ export interface TraceTask {
   readonly kinds: readonly WorkerKind[];
   /** Whether the program was waiting for it when it ended. */
   readonly awaited: boolean;
+  /** Whether the program paused, as for an `await`, before it submitted this. */
+  readonly resumed: boolean;
   readonly submittedUs: number;
   /** When it had been submitted and its predecessors had ended. */
   readonly readyUs: number;
@@ -75,7 +77,8 @@ export interface TraceTask {
   readonly implementation: number;
   readonly predictedUs: number | undefined;
   readonly bytes: number;
-  readonly data: readonly (readonly [region: number, mode: Mode | 'order'])[];
+  /** `ordered` is false for a region whose implicit dependencies were off. */
+  readonly data: readonly (readonly [region: number, mode: Mode | 'order', ordered: boolean])[];
   /** Its predecessors, as indexes into `Trace.tasks`. Each is lower than its own. */
   readonly after: readonly number[];
 }

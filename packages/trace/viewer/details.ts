@@ -2,7 +2,7 @@ import { formatBytes, formatCount, formatTime } from '../src/units.js';
 import type { Model } from './model.js';
 
 const MAX_LINKS = 24;
-const HINT = 'Click a task for its details and dependencies. Scroll to zoom and drag to pan, or use + − ← → and 0.';
+const HINT = 'Click a task for its details and dependencies. Scroll to zoom and drag to pan.';
 
 /** Strings become text nodes, so no name is ever read as HTML. */
 function element(tag: string, className: string, ...children: (Node | string)[]): HTMLElement {

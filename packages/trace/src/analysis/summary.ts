@@ -1,6 +1,7 @@
 import type { WorkerInfo } from '@orrery/core';
 import type { Trace, TraceTask } from '../trace.js';
 import { chainBound, lengthOf, longestChain, workBound } from './bounds.js';
+import { gapsOf } from './gaps.js';
 import { Costs, median, workOf } from './costs.js';
 
 export interface WorkerSummary extends WorkerInfo {
@@ -110,18 +111,11 @@ function codeletsOf(ran: readonly TraceTask[], { workers }: Costs): CodeletSumma
   return rows.sort((a, b) => b.totalUs - a.totalUs);
 }
 
-function warmUpOf(ran: readonly TraceTask[], { transfers }: Trace): number {
-  const runs = ran.flatMap((task) => task.runs.map((run) => ({ ...run, task }))).sort((a, b) => a.startUs - b.startUs);
-  const waits: [number, number][] = [];
-  for (const mine of groupBy(runs, (run) => run.worker).values()) {
-    const seen = new Set<string>();
-    mine.forEach(({ task, startUs }, i) => {
-      if (!seen.has(task.codelet)) waits.push([Math.max(task.readyUs, mine[i - 1]?.endUs ?? 0), startUs]);
-      seen.add(task.codelet);
-    });
-  }
-  const active = [...runs, ...transfers].map(({ startUs, endUs }): [number, number] => [startUs, endUs]);
-  return Math.max(0, covered([...active, ...waits]) - covered(active));
+function warmUpOf(ran: readonly TraceTask[], trace: Trace): number {
+  const interval = ({ startUs, endUs }: { startUs: number; endUs: number }): [number, number] => [startUs, endUs];
+  const waits = gapsOf(trace).filter(({ first }) => first);
+  const active = [...ran.flatMap((task) => task.runs), ...trace.transfers].map(interval);
+  return Math.max(0, covered([...active, ...waits.map(interval)]) - covered(active));
 }
 
 /** A worker's name without the description of its device. */

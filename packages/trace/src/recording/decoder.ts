@@ -1,9 +1,11 @@
 import type { Access } from '@orrery/core';
 import type { TraceRegion } from '../trace.js';
+import { Literal } from './bytes.js';
 import type { EventWriter } from './events.js';
 import { History, type KnownRegion } from './history.js';
 import { ELEMENT_TYPES, Entry, SLOTS, Text, Trait, UNORDERED } from './ring.js';
-import { TaskRecord } from './task-record.js';
+import { TaskRecord, type Use } from './task-record.js';
+import { TaskTable } from './task-table.js';
 import { metadata } from './tracks.js';
 
 // Written out, and checked by their types, so that this thread need not load the engine.
@@ -19,23 +21,23 @@ function modeOf(access: number): string {
   return access & WRITE ? (access & READ ? 'rw' : 'w') : access & READ ? 'r' : 'order';
 }
 
-/** A task whose accesses have not yet been entered in the history. */
-interface Submission {
-  readonly task: TaskRecord;
-  readonly accesses: [region: KnownRegion, writes: boolean][];
+function useOf(region: KnownRegion, access: number): Use {
+  const json = new Literal(`[${region.id},"${modeOf(access)}"${access & UNORDERED ? ',false' : ''}]`);
+  // The members of a group stand between two writes of the host's, and in no order among themselves, as readers do.
+  const writes = access & (WRITE | ORDER) && !(access & (COMMUTE | REDUX));
+  return { region, json, order: access & (SCRATCH | UNORDERED) ? 'none' : writes ? 'write' : 'read' };
 }
 
 /** Turns records into events. It holds the unfinished tasks, and a bounded number of the rest. */
 export class Decoder {
   readonly #words: Float64Array;
   readonly #bytes: Buffer;
-  readonly #codelets = new Array<string>(SLOTS);
-  readonly #regions = new Array<KnownRegion>(SLOTS);
+  readonly #codelets = new Array<Literal>(SLOTS);
+  readonly #regions = new Array<{ region: KnownRegion; uses: Map<number, Use> }>(SLOTS);
   readonly #history = new History();
-  readonly #unfinished = new Map<number, TaskRecord>();
-  /** By id, for those that name a finished task in `after`. */
-  readonly #recent = new Array<TaskRecord | undefined>(SLOTS);
-  readonly #submissions: Submission[] = [];
+  readonly #tasks = new TaskTable();
+  /** Tasks whose uses have not yet been entered in the history. */
+  readonly #submissions: TaskRecord[] = [];
   #latestUs = 0;
 
   constructor(
@@ -49,31 +51,30 @@ export class Decoder {
   /** Handles the record at an index, and gives its size. */
   decode(at: number): number {
     const words = this.#words;
-    // Whole numbers read from a Float64Array are slow keys and print slowly until they are made integers.
-    const first = Math.trunc(words[at + 1]);
+    const first = words[at + 1];
     switch (words[at] as Entry) {
       case Entry.Submitted:
         this.#submitted(at, first);
         return 8;
       case Entry.Access:
-        this.#accessed(this.#regions[first], words[at + 2]);
+        this.#accessed(first, words[at + 2] | 0);
         return 3;
       case Entry.Dependency: {
-        const before = this.#unfinished.get(first) ?? this.#recent[first % SLOTS];
-        if (before?.id === first) this.#unfinished.get(words[at + 2])?.dependOn(before);
+        const before = this.#tasks.get(first);
+        if (before !== undefined) this.#tasks.get(words[at + 2])?.dependOn(before);
         return 3;
       }
       case Entry.Queued: {
-        const task = this.#unfinished.get(first);
+        const task = this.#tasks.get(first);
         if (task !== undefined && Number.isNaN(task.queuedUs))
           task.queuedUs = Math.max(words[at + 2], task.submittedUs);
         return 3;
       }
       case Entry.Ran:
-        this.#ran(at, this.#unfinished.get(first));
+        this.#ran(at, this.#tasks.get(first));
         return 7;
       case Entry.Finished:
-        this.#finished(this.#unfinished.get(first), words[at + 2], words[at + 3]);
+        this.#finished(this.#tasks.get(first), words[at + 2], words[at + 3]);
         return 4;
       case Entry.Region:
         this.#region([...words.subarray(at + 1, at + 14)]);
@@ -100,41 +101,47 @@ export class Decoder {
   /** Writes the tasks that had not ended when recording did. */
   writePending(): void {
     this.#order();
-    for (const task of this.#unfinished.values()) this.out.task(task, 'pending', this.#latestUs);
+    for (const task of this.#tasks.unfinished()) this.out.task(task, 'pending', this.#latestUs);
   }
 
   #submitted(at: number, id: number): void {
     const words = this.#words;
-    const [codelet, traits] = [this.#codelets[words[at + 2]], words[at + 6]];
-    const task = new TaskRecord(id, codelet, words[at + 3], words[at + 4], words[at + 5], traits, words[at + 7]);
+    const codelet = this.#codelets[words[at + 2]];
+    const traits = words[at + 6] | 0;
+    const task = new TaskRecord(id, codelet, words[at + 3], words[at + 4], words[at + 5] | 0, traits, words[at + 7]);
     if (!(traits & Trait.ClosesGroup)) this.#order();
-    this.#submissions.push({ task, accesses: [] });
-    this.#unfinished.set(id, task);
+    this.#submissions.push(task);
+    this.#tasks.add(task);
     this.#latestUs = task.submittedUs;
   }
 
-  #accessed(region: KnownRegion, access: number): void {
-    const { task, accesses } = this.#submissions[this.#submissions.length - 1];
-    task.data += `${task.data === '' ? '' : ','}[${region.id},"${modeOf(access)}"]`;
-    // The members of a group stand between two writes of the host's, and in no order among themselves, as readers do.
-    if (task.traits & Trait.Ordered && !(access & (SCRATCH | UNORDERED)))
-      accesses.push([region, (access & (WRITE | ORDER)) !== 0 && !(access & (COMMUTE | REDUX))]);
+  #accessed(slot: number, access: number): void {
+    const task = this.#submissions[this.#submissions.length - 1];
+    const { region, uses } = this.#regions[slot];
+    let use = uses.get(access);
+    if (use === undefined) uses.set(access, (use = useOf(region, access)));
+    if (task.uses === null) task.uses = [use];
+    else task.uses.push(use);
   }
 
   /** Latest first, as the tasks that close groups are submitted from inside the submission that they precede. */
   #order(): void {
-    for (let next; (next = this.#submissions.pop()) !== undefined;) {
-      for (const [region, writes] of next.accesses) this.#history.access(next.task, region, writes);
+    for (let task; (task = this.#submissions.pop()) !== undefined;) {
+      if (task.uses === null || !(task.traits & Trait.Ordered)) continue;
+      for (const { region, order } of task.uses)
+        if (order !== 'none') this.#history.access(task, region, order === 'write');
     }
   }
 
   #ran(at: number, task: TaskRecord | undefined): void {
     if (task === undefined) return;
     const words = this.#words;
-    const run = { worker: Math.trunc(words[at + 2]), startUs: words[at + 3], endUs: words[at + 4] };
-    if (task.runs === null) task.runs = [run];
-    else task.runs.push(run);
-    task.implementation = words[at + 5];
+    if (task.worker >= 0)
+      (task.earlierRuns ??= []).push({ worker: task.worker, startUs: task.startUs, endUs: task.endUs });
+    task.worker = words[at + 2] | 0;
+    task.startUs = words[at + 3];
+    task.endUs = words[at + 4];
+    task.implementation = words[at + 5] | 0;
     task.predictedUs = words[at + 6];
   }
 
@@ -144,20 +151,19 @@ export class Decoder {
     task.traits |= traits;
     this.#latestUs = Math.max(this.#latestUs, atUs);
     this.out.task(task, traits & Trait.Failed ? 'failed' : 'done', atUs);
-    this.#unfinished.delete(task.id);
-    this.#recent[task.id % SLOTS] = task;
+    this.#tasks.finished(task);
   }
 
   #region([slot, id, root, type, depth, rows, cols, z0, z1, y0, y1, x0, x1]: number[]): void {
     const shape = [depth, rows, cols] as const;
     const region: TraceRegion = { id, root, type: ELEMENT_TYPES[type], shape, box: [z0, z1, y0, y1, x0, x1] };
     this.out.event(metadata('orrery_region', region));
-    this.#regions[slot] = region;
+    this.#regions[slot] = { region, uses: new Map() };
   }
 
   #text(kind: Text, key: number, text: string): void {
     if (kind === Text.Event) this.out.event(text);
-    else if (kind === Text.Codelet) this.#codelets[key] = JSON.stringify(text);
-    else this.#submissions.at(-1)!.task.name = JSON.stringify(text);
+    else if (kind === Text.Codelet) this.#codelets[key] = new Literal(JSON.stringify(text));
+    else this.#submissions.at(-1)!.name = new Literal(JSON.stringify(text));
   }
 }

@@ -1,83 +1,99 @@
-import { writeSync } from 'node:fs';
 import { FORMAT_VERSION, type Run, type TraceHeader } from '../trace.js';
+import { ByteWriter, Literal } from './bytes.js';
 import { Trait } from './ring.js';
 import type { TaskRecord } from './task-record.js';
 import { FIRST_LINK_TRACK, HOST_TRACK, metadata, workerTrack } from './tracks.js';
 
-const FLUSH_CHARACTERS = 2 ** 16;
 /** More arrows into one task are unreadable. Its `after` still lists every predecessor. */
 const MAX_ARROWS = 32;
 /** A slice must have an inside for arrows to attach to. */
 const MIN_SLICE_NS = 2;
 
-const fractions = Array.from({ length: 1000 }, (_, ns) => `.${String(ns).padStart(3, '0')}`);
-const kindLists = Array.from({ length: 8 }, (_, bits) =>
-  JSON.stringify(['cpu', 'webgpu', 'remote'].filter((_, bit) => bits & (1 << bit))),
-);
+function literals<Key extends string>(texts: Record<Key, string>): Record<Key, Literal> {
+  const entries = Object.entries<string>(texts).map(([key, text]) => [key, new Literal(text)]);
+  return Object.fromEntries(entries);
+}
 
-const toNs = (us: number) => (us > 0 ? Math.round(us * 1000) : 0);
-/** Whole numbers print several times faster than fractions do. */
-const fromNs = (ns: number) => Math.floor(ns / 1000) + fractions[ns % 1000];
-const time = (us: number) => fromNs(toNs(us));
+const slices = literals({
+  task: ',\n{"cat":"task","ph":"X","name":',
+  host: ',\n{"cat":"host","ph":"X","name":',
+  run: ',\n{"cat":"run","ph":"X","name":',
+});
+const statuses = literals({ done: ',"status":"done"', failed: ',"status":"failed"', pending: ',"status":"pending"' });
+const kindLists = Array.from({ length: 8 }, (_, bits) => {
+  const kinds = ['cpu', 'webgpu', 'remote'].filter((_, bit) => bits & (1 << bit));
+  return new Literal(`,"kinds":${JSON.stringify(kinds)}`);
+});
+const json = literals({
+  arrowStart: ',\n{"cat":"flow","name":"after","ph":"s","id":',
+  arrowEnd: ',\n{"cat":"flow","name":"after","ph":"f","bp":"e","id":',
+  tid: ',"pid":1,"tid":',
+  ts: ',"ts":',
+  dur: ',"dur":',
+  id: ',"args":{"id":',
+  submitted: ',"submittedUs":',
+  ready: ',"readyUs":',
+  queued: ',"queuedUs":',
+  predicted: ',"predictedUs":',
+  codelet: ',"codelet":',
+  worker: ',"worker":',
+  implementation: ',"implementation":',
+  awaited: ',"awaited":true',
+  resumed: ',"resumed":true',
+  bytes: ',"bytes":',
+  data: ',"data":[',
+  after: ',"after":[',
+  comma: ',',
+  endList: ']',
+  end: '}',
+  endArgs: '}}',
+});
+
+/** About a hundred days, past which nanoseconds are not exact. */
+const MAX_NS = Number.MAX_SAFE_INTEGER;
+const toNs = (us: number) => (us > 0 ? Math.min(Math.round(us * 1000), MAX_NS) : 0);
+const trackOf = (worker: number) => (worker < 0 ? HOST_TRACK : workerTrack(worker));
 
 /** Writes Chrome trace events, one to a line, so that whatever a crash leaves can be read. */
 export class EventWriter {
-  bytes = 0;
-  #text: string;
+  readonly file: ByteWriter;
   #arrows = 0;
   /** For each link, its rows and when each is next free. Slices of one row may not overlap. */
   readonly #links = new Map<string, { tid: number; freeNs: number }[]>();
   #nextTrack = FIRST_LINK_TRACK;
 
-  constructor(
-    private readonly fd: number,
-    header: TraceHeader,
-  ) {
-    this.#text = `{"traceEvents":[\n${metadata('orrery_trace', header)}`;
+  constructor(fd: number, header: TraceHeader) {
+    this.file = new ByteWriter(fd).text(`{"traceEvents":[\n${metadata('orrery_trace', header)}`);
     this.event(metadata('process_name', { name: 'Orrery' }));
     this.event(metadata('thread_name', { name: 'host' }));
   }
 
-  event(json: string): void {
-    this.#text += `,\n${json}`;
-    if (this.#text.length > FLUSH_CHARACTERS) this.flush();
+  event(text: string): void {
+    this.file.text(`,\n${text}`).flushIfFull();
   }
 
   /** `atUs` is when it left the graph, or when recording stopped. */
-  task(task: TaskRecord, status: 'done' | 'failed' | 'pending', atUs: number): void {
-    const { id, runs, after, traits } = task;
-    const last = runs?.pop();
-    let readyUs = task.submittedUs;
-    let ids = '';
-    if (after !== null) {
-      for (const before of after) {
-        readyUs = Math.max(readyUs, before.endUs);
-        ids += ids === '' ? before.id : `,${before.id}`;
-      }
-    }
-    task.endUs = last?.endUs ?? atUs;
-    if (runs !== null) {
-      for (const run of runs) {
-        task.endUs = Math.max(task.endUs, run.endUs);
-        this.event(`{"cat":"run",${this.#slice(task, run)},"args":{"id":${id},"worker":${run.worker}}}`);
-      }
-    }
-    let args = `"id":${id},"status":"${status}","submittedUs":${time(task.submittedUs)},"readyUs":${time(readyUs)}`;
-    if (!Number.isNaN(task.queuedUs)) args += `,"queuedUs":${time(task.queuedUs)}`;
-    if (!(traits & Trait.Host)) args += `,"codelet":${task.codelet},"kinds":${kindLists[task.kinds]}`;
-    if (last !== undefined) args += `,"worker":${last.worker},"implementation":${task.implementation}`;
-    if (Number.isFinite(task.predictedUs)) args += `,"predictedUs":${time(task.predictedUs)}`;
+  task(task: TaskRecord, status: keyof typeof statuses, atUs: number): void {
+    const { file } = this;
+    const { after, traits, worker, earlierRuns } = task;
+    if (worker < 0) task.startUs = task.endUs = atUs;
+    if (earlierRuns !== null)
+      for (const run of earlierRuns) this.#slice(slices.run, task, run).put(json.endArgs).flushIfFull();
+    this.#slice(traits & Trait.Host ? slices.host : slices.task, task, task).put(statuses[status]);
+    this.#times(task);
+    if (!(traits & Trait.Host)) file.put(json.codelet).put(task.codelet).put(kindLists[task.kinds]);
+    if (worker >= 0) file.put(json.implementation).whole(task.implementation);
     if (task.priority !== 0)
-      args += `,"priority":${Math.max(-Number.MAX_VALUE, Math.min(task.priority, Number.MAX_VALUE))}`;
-    if (traits & Trait.Awaited) args += ',"awaited":true';
-    if (task.data !== '') args += `,"bytes":${task.bytes},"data":[${task.data}]`;
-    if (ids !== '') args += `,"after":[${ids}]`;
-    const slice = this.#slice(task, last ?? { worker: -1, startUs: atUs, endUs: atUs });
-    this.event(`{"cat":"${traits & Trait.Host ? 'host' : 'task'}",${slice},"args":{${args}}}`);
-    if (status === 'pending') task.anchor = '';
-    else if (after !== null) this.#arrowsInto(task, after);
-    task.runs = task.after = null;
-    task.data = '';
+      file.text(`,"priority":${Math.max(-Number.MAX_VALUE, Math.min(task.priority, Number.MAX_VALUE))}`);
+    if (traits & Trait.Awaited) file.put(json.awaited);
+    if (traits & Trait.Resumed) file.put(json.resumed);
+    this.#lists(task);
+    file.put(json.endArgs);
+    task.drawn = status !== 'pending';
+    if (task.drawn && after !== null) this.#arrowsInto(task, after);
+    file.flushIfFull();
+    if (earlierRuns !== null) for (const { endUs } of earlierRuns) task.endUs = Math.max(task.endUs, endUs);
+    task.earlierRuns = task.after = task.uses = null;
   }
 
   transfer(from: number, to: number, bytes: number, startUs: number, endUs: number): void {
@@ -91,49 +107,81 @@ export class EventWriter {
       this.event(metadata('thread_name', { name }, row.tid));
     }
     row.freeNs = end;
-    const where = `"pid":1,"tid":${row.tid},"ts":${fromNs(start)},"dur":${fromNs(end - start)}`;
-    const args = JSON.stringify({ from, to, bytes });
-    this.event(`{"cat":"transfer","ph":"X","name":"transfer",${where},"args":${args}}`);
+    const where = { pid: 1, tid: row.tid, ts: start / 1000, dur: (end - start) / 1000 };
+    this.event(JSON.stringify({ cat: 'transfer', ph: 'X', name: 'transfer', ...where, args: { from, to, bytes } }));
   }
 
   eviction(memory: number, bytes: number, atUs: number): void {
-    const where = `"pid":1,"tid":${HOST_TRACK},"ts":${time(atUs)}`;
-    this.event(`{"cat":"eviction","ph":"i","name":"eviction",${where},"args":${JSON.stringify({ memory, bytes })}}`);
+    const where = { pid: 1, tid: HOST_TRACK, ts: toNs(atUs) / 1000 };
+    this.event(JSON.stringify({ cat: 'eviction', ph: 'i', name: 'eviction', ...where, args: { memory, bytes } }));
   }
 
   queues(atUs: number, waiting: number, queued: number, placed: number): void {
-    const args = `{"waiting":${waiting},"queued":${queued},"placed":${placed}}`;
-    this.event(`{"cat":"queues","ph":"C","name":"tasks","pid":1,"ts":${time(atUs)},"args":${args}}`);
+    const args = { waiting, queued, placed };
+    this.event(JSON.stringify({ cat: 'queues', ph: 'C', name: 'tasks', pid: 1, ts: toNs(atUs) / 1000, args }));
   }
 
   /** Ends the JSON. `complete` is false if recording was cut short. */
   end(complete: boolean): void {
     this.event(metadata('orrery_end', { complete }));
-    this.#text += `\n],"displayTimeUnit":"ns","otherData":{"format":"orrery-trace","version":${FORMAT_VERSION}}}\n`;
-    this.flush();
+    const format = JSON.stringify({ format: 'orrery-trace', version: FORMAT_VERSION });
+    this.file.text(`\n],"displayTimeUnit":"ns","otherData":${format}}\n`).flush();
   }
 
-  flush(): void {
-    const bytes = Buffer.from(this.#text);
-    this.#text = '';
-    for (let at = 0; at < bytes.length;) at += writeSync(this.fd, bytes, at);
-    this.bytes += bytes.length;
-  }
-
-  /** The fields of a slice, which becomes the task's anchor. */
-  #slice(task: TaskRecord, { worker, startUs, endUs }: Run): string {
-    const tid = worker < 0 ? HOST_TRACK : workerTrack(worker);
+  /** Leaves its `args` open. */
+  #slice(opening: Literal, task: TaskRecord, { worker, startUs, endUs }: Run): ByteWriter {
+    const { file } = this;
     const start = toNs(startUs);
-    const length = Math.max(MIN_SLICE_NS, toNs(endUs) - start);
-    task.anchor = `"tid":${tid},"ts":${fromNs(start + 1)}`;
-    return `"ph":"X","name":${task.name},"pid":1,"tid":${tid},"ts":${fromNs(start)},"dur":${fromNs(length)}`;
+    file.put(opening).put(task.name).put(json.tid).whole(trackOf(worker)).put(json.ts).micros(start);
+    file.put(json.dur).micros(Math.max(MIN_SLICE_NS, toNs(endUs) - start));
+    file.put(json.id).whole(task.id);
+    return worker < 0 ? file : file.put(json.worker).whole(worker);
+  }
+
+  #times({ submittedUs, queuedUs, predictedUs, after }: TaskRecord): void {
+    const { file } = this;
+    let readyUs = submittedUs;
+    if (after !== null) for (let i = 0; i < after.length; i++) readyUs = Math.max(readyUs, after[i].endUs);
+    file.put(json.submitted).micros(toNs(submittedUs)).put(json.ready).micros(toNs(readyUs));
+    if (!Number.isNaN(queuedUs)) file.put(json.queued).micros(toNs(queuedUs));
+    if (Number.isFinite(predictedUs)) file.put(json.predicted).micros(toNs(predictedUs));
+  }
+
+  #lists({ uses, bytes, after }: TaskRecord): void {
+    const { file } = this;
+    if (uses !== null) {
+      file.put(json.bytes).whole(bytes);
+      for (let i = 0; i < uses.length; i++)
+        file
+          .put(i === 0 ? json.data : json.comma)
+          .put(uses[i].json)
+          .flushIfFull();
+      file.put(json.endList);
+    }
+    if (after === null) return;
+    for (let i = 0; i < after.length; i++)
+      file
+        .put(i === 0 ? json.after : json.comma)
+        .whole(after[i].id)
+        .flushIfFull();
+    file.put(json.endList);
   }
 
   #arrowsInto(task: TaskRecord, after: readonly TaskRecord[]): void {
     for (let i = Math.max(0, after.length - MAX_ARROWS); i < after.length; i++) {
-      if (after[i].anchor === '') continue;
-      const arrow = `{"cat":"flow","name":"after","pid":1,"id":${++this.#arrows},"ph":`;
-      this.event(`${arrow}"s",${after[i].anchor}},\n${arrow}"f","bp":"e",${task.anchor}}`);
+      if (!after[i].drawn) continue;
+      this.#arrows++;
+      this.#arrowEnd(json.arrowStart, after[i]);
+      this.#arrowEnd(json.arrowEnd, task);
     }
+  }
+
+  #arrowEnd(opening: Literal, { worker, startUs }: TaskRecord): void {
+    const { file } = this;
+    file.put(opening).whole(this.#arrows).put(json.tid).whole(trackOf(worker));
+    file
+      .put(json.ts)
+      .micros(toNs(startUs) + 1)
+      .put(json.end);
   }
 }

@@ -49,6 +49,8 @@ export class Recorder implements Observer {
   #workers: readonly Worker[] = [];
   #sampledAt = -Infinity;
   #wasIdle = true;
+  #paused = true;
+  readonly #pause = () => void (this.#paused = true);
 
   constructor(
     private readonly engine: Engine,
@@ -145,6 +147,11 @@ export class Recorder implements Observer {
     }
     const { regions, accesses } = extra?.declared ?? task;
     let traits = task.ledger === engine.housekeeping ? 0 : Trait.Ordered;
+    if (this.#paused && traits !== 0) {
+      this.#paused = false;
+      engine.platform.defer(this.#pause);
+      traits |= Trait.Resumed;
+    }
     if (kernel.internal) {
       traits |= Trait.Host;
       if (task.name === 'commute' || task.name === 'redux')

@@ -43,6 +43,8 @@ export const enum Trait {
   ClosesGroup = 4,
   Failed = 8,
   Awaited = 16,
+  /** The program has awaited something, or returned to the event loop, since it submitted the one before. */
+  Resumed = 32,
 }
 
 /** Joins the `Access` bits for a region whose implicit dependencies are off. */

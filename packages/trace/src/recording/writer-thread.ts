@@ -26,7 +26,7 @@ let at = 0;
 
 function drain(): void {
   const head = Atomics.load(control, Control.Head);
-  while (at !== head && out.bytes < maxBytes) {
+  while (at !== head && out.file.size < maxBytes) {
     if (words[at] !== Entry.NextChunk) {
       at += decoder.decode(at);
     } else {
@@ -34,20 +34,20 @@ function drain(): void {
       Atomics.notify(control, Control.Consumed);
     }
   }
-  out.flush();
+  out.file.flush();
 }
 
 try {
-  out.flush();
+  out.file.flush();
   post('started');
-  for (let stop = false; !stop && out.bytes < maxBytes;) {
+  for (let stop = false; !stop && out.file.size < maxBytes;) {
     Atomics.wait(control, Control.Wake, 0, PERIOD_MS);
     Atomics.store(control, Control.Wake, 0);
     // Read before the head, so that the last records are not missed.
     stop = Atomics.load(control, Control.Stop) === 1;
     drain();
   }
-  const full = out.bytes >= maxBytes;
+  const full = out.file.size >= maxBytes;
   if (full) post('full');
   else decoder.writePending();
   out.end(!full);
