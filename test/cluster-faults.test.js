@@ -15,7 +15,8 @@ async function startCluster(names, { server, flags, options } = {}) {
     forTest(startNode(redis.url, { name, module: modules, lease: LEASE, ...flags })),
   );
   const nodes = await Promise.all(starting);
-  const rt = await openCluster(redis.url, { minNodes: names.length, ...options });
+  // Unlike heft, it keeps every node busy however short the tasks are.
+  const rt = await openCluster(redis.url, { minNodes: names.length, ...options }, { scheduler: 'fifo' });
   const warnings = [];
   rt.on('warning', (warning) => warnings.push(warning));
   return { redis, nodes: Object.fromEntries(names.map((name, i) => [name, nodes[i]])), rt, warnings };
@@ -97,6 +98,23 @@ describe.skipIf(!hasRedis)('nodes that fail', () => {
     expect([[...(await x.read())], gate.count('start')]).toEqual([[2], 2]);
   });
 
+  test('a job whose lock is lost runs again, but a task that keeps being lost fails', async () => {
+    const { redis, rt } = await startCluster(['a'], { flags: { lease: 500 } });
+    const gate = fileGate();
+    const task = rt.submit(held, { x: rt.vector('u32', 1) }, gate.args);
+    const outcome = task.catch((error) => error);
+    await until(async () => {
+      if (gate.count('start') > gate.count('abort'))
+        for (const key of await redis.client.keys('*:a*:lock')) await redis.client.del(key);
+      return task.status !== 'pending';
+    });
+    expect(await outcome).toMatchObject({
+      code: 'ERR_ORRERY_WORKER_EXITED',
+      message: expect.stringContaining('5 times'),
+    });
+    expect(gate.count('start')).toBeGreaterThan(1);
+  });
+
   test('a second signal hands tasks back, and they wait for a node that joins later', async () => {
     const { redis, nodes, rt } = await startCluster(['a'], { flags: { lease: 60_000 } });
     const gate = fileGate();
@@ -124,8 +142,7 @@ describe.skipIf(!hasRedis)('a Redis that fails', () => {
     }
     await rt.wait();
     const gate = fileGate();
-    await redis.client.save();
-    rt.submit(held, { x }, { file: gate.args.file });
+    rt.submit(held, { x }, gate.args);
     await gate.reached();
     await redis.client.save();
     await redis.restart();
@@ -147,7 +164,7 @@ describe.skipIf(!hasRedis)('a Redis that fails', () => {
     expect([...(await kept.read())]).toEqual([6]);
     expect(warnings.map(({ code }) => code)).toEqual(['ERR_ORRERY_DATA_LOST']);
     await rt.close();
-    await until(async () => (await runKeys(redis)).length === 0);
+    expect(await runKeys(redis)).toEqual([]);
   });
 
   test.each([

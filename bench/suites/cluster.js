@@ -44,6 +44,25 @@ async function overhead(work, contestants, count, width) {
   return { work, unit: 'us a task', figures, targets: [target('times a bare job', ratio, { atMost: 2 })] };
 }
 
+/** The processor time that Redis spends on a task, which bounds how many a second one server can pass on. */
+async function redisShare({ client }, run) {
+  const used = async () =>
+    [...(await client.info('cpu')).matchAll(/^used_cpu_(?:sys|user):([\d.]+)/gm)].reduce(
+      (sum, [, s]) => sum + 1e6 * s,
+      0,
+    );
+  const sample = async () => {
+    const before = await used();
+    await perJob(run, 500, 16);
+    return ((await used()) - before) / 500;
+  };
+  return {
+    work: "Redis's own time",
+    unit: 'us a task',
+    figures: await interleave({ orrery: sample }, { rounds: 3, warmUp: 0 }),
+  };
+}
+
 /** The shortest length, in steps of the square root of 2, at which a pair of tasks ends sooner with one sent out. */
 async function breakEven(rt, bytes) {
   const [home, away] = rt.workers;
@@ -56,7 +75,7 @@ async function breakEven(rt, bytes) {
     for (const x of handles) x.dispose();
     return elapsed;
   };
-  for (let ms = 0.25 + bytes / 2 ** 20; ; ms *= Math.SQRT2) {
+  for (let ms = 0.25 + bytes / 2 ** 19; ; ms *= Math.SQRT2) {
     const { local, shared } = await interleave(
       { local: () => pair(ms, home), shared: () => pair(ms, away) },
       { rounds: 3 },
@@ -78,15 +97,15 @@ export default async function () {
       'bare BullMQ job': bare.run,
     };
     const rows = [
-      await overhead('an empty remote task, one at a time', contestants, 300, 1),
+      await overhead('an empty remote task, one at a time', contestants, 200, 1),
       await overhead('empty remote tasks, 16 at a time', contestants, 1000, 16),
+      await redisShare(redis, contestants.orrery),
     ];
     const figures = {};
     for (const [name, bytes] of [
       ['no data', 0],
       ['64 KiB', 2 ** 16],
       ['1 MiB', 2 ** 20],
-      ['8 MiB', 2 ** 23],
     ])
       figures[name] = summarise([await breakEven(rt, bytes), await breakEven(rt, bytes), await breakEven(rt, bytes)]);
     return [...rows, { work: 'task length at which a node helps, by data sent out and back', unit: 'ms', figures }];

@@ -5,6 +5,7 @@ import { command, usageError } from '../command.js';
 import { existingPath } from '../paths.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
+const EXIT_MS = 200;
 
 const contentOf = (path: string | undefined) => (path === undefined ? undefined : readFileSync(existingPath(path)));
 
@@ -28,21 +29,25 @@ export default command({
     'SIGINT drains it. It always has the codelets of orrery/linalg.\n\n' +
     'Other users of a machine can read command lines, so give a URL with a password in ORRERY_REDIS.',
   flags: {
-    redis: { type: 'string', value: 'URL', help: 'redis:// or rediss:// address (default: ORRERY_REDIS)' },
-    module: { type: 'string', multiple: true, value: 'FILE', help: 'run the codelets that this file exports' },
-    'allow-source': { type: 'boolean', help: 'also run any code that whoever can write to this Redis sends' },
+    redis: { type: 'string', value: 'URL', help: 'The redis:// or rediss:// address (default: ORRERY_REDIS)' },
+    module: { type: 'string', multiple: true, value: 'FILE', help: 'Run the codelets that this file exports' },
+    'allow-source': { type: 'boolean', help: 'Also run any code that whoever can write to this Redis sends' },
     cpus: { type: 'number', value: 'N', help: 'CPU threads (default: all cores)' },
     gpus: { type: 'number', value: 'N', help: 'WebGPU devices (default: every hardware adapter)' },
-    'software-gpu': { type: 'boolean', help: 'allow adapters that are emulated on the CPU' },
-    cache: { type: 'number', value: 'MIB', help: 'memory for data kept between tasks (default: a quarter of all)' },
-    lease: { type: 'number', value: 'MS', help: 'silence after which its tasks go elsewhere (default: 10000)' },
-    name: { type: 'string', value: 'NAME', help: 'its name in errors and traces (default: host and process id)' },
-    namespace: { type: 'string', value: 'NAME', help: 'the cluster to join on this Redis (default: orrery)' },
-    'tls-ca': { type: 'string', value: 'FILE', help: 'trust this certificate authority' },
-    'tls-cert': { type: 'string', value: 'FILE', help: 'client certificate' },
-    'tls-key': { type: 'string', value: 'FILE', help: 'key of the client certificate' },
+    'software-gpu': { type: 'boolean', help: 'Allow adapters that are emulated on the CPU' },
+    cache: { type: 'number', value: 'MIB', help: 'Memory for data kept between tasks (default: a quarter of all)' },
+    lease: { type: 'number', value: 'MS', help: 'Silence after which its tasks go elsewhere (default: 10000)' },
+    name: { type: 'string', value: 'NAME', help: 'Its name in errors and traces (default: host and process id)' },
+    namespace: { type: 'string', value: 'NAME', help: 'The cluster to join on this Redis (default: orrery)' },
+    'tls-ca': { type: 'string', value: 'FILE', help: 'Trust this certificate authority' },
+    'tls-cert': { type: 'string', value: 'FILE', help: 'Client certificate' },
+    'tls-key': { type: 'string', value: 'FILE', help: 'Key of the client certificate' },
   },
-  async run({ flags, out }) {
+  operands: Infinity,
+  async run({ flags, operands, out }) {
+    // The usual complaint would quote the operand, which may be a URL with a password.
+    if (operands.length > 0)
+      throw usageError('worker takes only flags. Put --redis before the URL, and --module before each file.');
     const { redis = process.env.ORRERY_REDIS, cpus, gpus, cache, lease, name, namespace } = flags;
     if (!redis) throw usageError('worker needs --redis URL, or ORRERY_REDIS. There is no default address.');
     if (cache !== undefined && !(cache >= 0)) throw usageError('--cache takes a number of MiB, 0 or more.');
@@ -66,6 +71,8 @@ export default command({
       await node.close();
     } finally {
       await runtime.close({ force: true });
+      // BullMQ leaves a timer of several seconds behind, and a module may hold sockets of its own.
+      setTimeout(() => process.exit(), EXIT_MS).unref();
     }
   },
 });

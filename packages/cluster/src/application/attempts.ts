@@ -67,7 +67,7 @@ export class Attempts {
 
   finished(report: Finished): void {
     const { engine, storage } = this;
-    const { outputs, problem, result, runUs, afterUs } = report.outcome;
+    const { outputs, runUs, afterUs } = report.outcome;
     const written = storage.retain(outputs.map(([, version]) => version));
     const attempt = this.#open.get(report.attempt);
     if (attempt !== undefined) {
@@ -76,11 +76,14 @@ export class Attempts {
       const start = Math.max(lane.lastEnd, engine.platform.now() - afterUs - runUs);
       const end = (lane.lastEnd = start + runUs);
       lane.node.measure(report, start, end);
-      for (const [index, version] of outputs) storage.replace(storage.memory.replicaOf(task.regions[index])!, version);
+      const { result, error } = open(report, task, lane.node);
+      if (error === undefined)
+        for (const [index, version] of outputs)
+          storage.replace(storage.memory.replicaOf(task.regions[index])!, version);
       this.#end(attempt);
       lane.node.holds(written);
-      if (problem !== undefined) engine.failed(task, errorOn(lane.node, problem), start, end, true);
-      else engine.completed(task, report.result ? unpack(report.result) : result, start, end);
+      if (error === undefined) engine.completed(task, result, start, end);
+      else engine.failed(task, error, start, end, true);
     }
     storage.release(written);
   }
@@ -137,7 +140,21 @@ export class Attempts {
   }
 }
 
-function errorOn({ profile }: RemoteNode, { code, message, cause }: Problem): OrreryError {
-  const options = cause && { cause: unpackThrown(unpack(Buffer.from(cause, 'base64')) as Thrown) };
-  return new OrreryError(code, `on node "${profile.name}", ${message}`, options || undefined);
+/** The result or the error that a node sent. */
+function open(
+  { outcome, result }: Finished,
+  task: TaskNode,
+  { profile }: RemoteNode,
+): { result?: unknown; error?: OrreryError } {
+  const { problem } = outcome;
+  const where = `on node "${profile.name}"`;
+  try {
+    if (problem === undefined) return { result: result ? unpack(result) : outcome.result };
+    const options = problem.cause && { cause: unpackThrown(unpack(Buffer.from(problem.cause, 'base64')) as Thrown) };
+    return { error: new OrreryError(problem.code, `${where}, ${problem.message}`, options || undefined) };
+  } catch (cause) {
+    // A newer Node knows kinds of value that this one does not.
+    const message = problem?.message ?? `${task.label} returned a value that this process cannot read.`;
+    return { error: new OrreryError(problem?.code ?? 'ERR_ORRERY_NOT_CLONEABLE', `${where}, ${message}`, { cause }) };
+  }
 }

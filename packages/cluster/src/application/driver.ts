@@ -21,7 +21,10 @@ export class ClusterDriver implements Driver {
   /** By node, so that one that comes back keeps its memory and what is known of its link. */
   readonly #memories = new Map<string, Memory>();
   #gateway: Gateway;
+  /** The gateway of the run that was last lost, which may still be removing its keys. */
+  #retired: Gateway | undefined;
   #connected = false;
+  #losses = 0;
   /** Until `minNodes` have joined. */
   #starting: { resolve: () => void; reject: (error: OrreryError) => void } | null = null;
 
@@ -32,7 +35,7 @@ export class ClusterDriver implements Driver {
     this.#storage = new Storage(engine, send, (version) => this.#nodes.forEach((node) => node.forget(version)));
     this.#exports = new Exports(this.#storage);
     this.#attempts = new Attempts(engine, this.#storage, this.#exports, send);
-    this.#gateway = this.#openGateway(false);
+    this.#gateway = this.#openGateway();
     engine.drivers.push(this);
   }
 
@@ -67,12 +70,12 @@ export class ClusterDriver implements Driver {
     this.#gateway.flush();
   }
 
-  close(): Promise<void> {
-    return this.#gateway.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#gateway.close(), this.#retired?.close()]);
   }
 
-  #openGateway(patient: boolean): Gateway {
-    return new Gateway({ settings: this.#settings, patient }, (reports) => {
+  #openGateway(): Gateway {
+    return new Gateway({ settings: this.#settings, losses: this.#losses }, (reports) => {
       this.poll();
       for (const report of reports) this.#hear(report);
       if (this.#connected && this.#nodes.size >= this.#settings.minNodes) this.#starting?.resolve();
@@ -95,6 +98,7 @@ export class ClusterDriver implements Driver {
         return this.#storage.downloaded(report);
       case 'connected':
         this.#connected = true;
+        this.#losses = 0;
         this.#engine.absences.remote = `no node is connected to ${this.#settings.server.label}`;
         // The other half is for versions that are being replaced, and for Redis's own buffers.
         this.#storage.memory.budget = this.#settings.maxRedisBytes ?? (Math.floor(report.maxBytes / 2) || Infinity);
@@ -159,8 +163,10 @@ export class ClusterDriver implements Driver {
     engine.memoryLost(this.#storage.memory, error);
     this.#storage.clear();
     this.#exports.forget();
-    this.#gateway.retire();
-    this.#gateway = this.#openGateway(true);
+    this.#retired = this.#gateway;
+    this.#retired.retire();
+    this.#losses++;
+    this.#gateway = this.#openGateway();
     engine.absences.remote = message;
     if (this.#connected) engine.warn(error);
     this.#connected = false;

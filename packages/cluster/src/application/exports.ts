@@ -1,6 +1,6 @@
 import { type DefinedCodelet, messageOf, type TaskNode } from '@orrery/core';
 import { Digests } from '../digest.js';
-import { pack } from '../parcel.js';
+import { pack, unpack } from '../parcel.js';
 import type { Version } from '../protocol.js';
 import { sourceOf } from '../source.js';
 import type { Storage } from './storage.js';
@@ -10,7 +10,10 @@ type Packed = Uint8Array | string;
 
 function tryPack(value: unknown): Packed {
   try {
-    return pack(value);
+    const bytes = pack(value);
+    // V8 skips a WebAssembly.Module in silence, which shows only on reading.
+    unpack(bytes);
+    return bytes;
   } catch (error) {
     return messageOf(error);
   }

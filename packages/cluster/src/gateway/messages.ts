@@ -4,8 +4,8 @@ import type { Place } from '../redis/runs.js';
 
 export interface GatewayData {
   readonly settings: Settings;
-  /** Whether to keep trying until Redis answers, as after an outage. */
-  readonly patient: boolean;
+  /** How many runs in a row have been lost. After the first, it keeps trying until Redis answers. */
+  readonly losses: number;
 }
 
 /** What the driver tells its gateway, in batches. */

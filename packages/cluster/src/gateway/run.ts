@@ -30,7 +30,9 @@ export class Run {
   /** Counted in ticks, not by the clock, so that a pause of this process is not taken for an outage. */
   #silentTicks = 0;
   #checking = true;
-  #reconnected = false;
+  /** How often the connection has been made anew, and how many of those times have been looked into. */
+  #reconnections = 0;
+  #examined = 0;
   #renewedAt = performance.now();
   #over = false;
 
@@ -47,7 +49,7 @@ export class Run {
     this.relay.on('error', () => undefined);
     // Messages sent while the lease had lapsed are gone.
     this.relay.on('recovered', () => this.#roster.dismissAll());
-    connection.control.on('ready', () => (this.#reconnected = true));
+    connection.control.on('ready', () => this.#reconnections++);
     this.#started = this.#start().catch((error) => this.lose(error));
   }
 
@@ -116,8 +118,8 @@ export class Run {
   async #check(): Promise<void> {
     const { control } = this.connection;
     if ((await control.pexpire(this.keys.alive, this.#lease)) === 0) return this.loseData();
-    const reconnected = this.#reconnected;
-    const process = reconnected ? (await inspect(control)).process : this.#process;
+    const reconnections = this.#reconnections;
+    const process = reconnections > this.#examined ? (await inspect(control)).process : this.#process;
     const restarted = process !== this.#process;
     if (restarted || performance.now() - this.#renewedAt > this.keys.ttl / 4) {
       if (!(await this.versions.renew())) return this.loseData();
@@ -126,7 +128,7 @@ export class Run {
     }
     // A Redis that came back with every version may still have forgotten its latest jobs.
     if (restarted) this.#roster.dismissAll();
-    if (reconnected) this.#reconnected = false;
+    this.#examined = reconnections;
     this.#process = process;
     await this.#roster.refresh();
     this.#roster.tick();

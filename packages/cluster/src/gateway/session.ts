@@ -29,7 +29,7 @@ export class Session {
     readonly registeredAt: number,
   ) {}
 
-  /** Opens the queue, and measures the round trip of an empty job. */
+  /** Opens the queue and listens to it. It rejects if the session can no longer be used. */
   async open(profile: Profile): Promise<void> {
     if (this.welcomed) return;
     this.welcomed = true;
@@ -37,7 +37,11 @@ export class Session {
     const options = { connection: connection.control, prefix: keys.prefix };
     const defaultJobOptions = { removeOnComplete: true, removeOnFail: true };
     const queue = (this.#queue = new connection.bullmq.Queue(this.id, { ...options, defaultJobOptions }));
-    const events = (this.#events = new connection.bullmq.QueueEvents(this.id, { ...options, lastEventId: '0' }));
+    const events = (this.#events = new connection.bullmq.QueueEvents(this.id, {
+      ...options,
+      lastEventId: '0',
+      autorun: false,
+    }));
     // They report each failed reconnection. The run watches for outages itself.
     queue.on('error', () => undefined);
     events.on('error', () => undefined);
@@ -45,10 +49,15 @@ export class Session {
       if (jobId.startsWith(PING)) this.#onPing?.();
       else this.#completed(jobId, returnvalue as unknown as Outcome).catch((error) => this.run.lose(error));
     });
-    // A node returns a task's failure as an outcome, so a job fails only when BullMQ has found it stalled.
+    // A node returns a task's failure as an outcome, so a job fails only if it stalled or its node is leaving.
     events.on('failed', ({ jobId }) => {
       if (this.cancel(jobId)) this.run.report({ kind: 'stalled', attempt: jobId });
     });
+    await Promise.all([events.run(), this.#join(queue, profile)]);
+  }
+
+  /** Measures the round trip of an empty job, which also proves that the queue works. */
+  async #join(queue: Queue, profile: Profile): Promise<void> {
     let overheadUs = Infinity;
     for (let i = 0; i < PINGS && !this.#ended; i++) {
       const start = micros();
@@ -108,7 +117,7 @@ export class Session {
 
   async #add(queue: Queue, name: string, jobId: string, data: object): Promise<void> {
     await queue.add(name, data, { jobId });
-    bestEffort(this.run.keys.renewQueue(this.id, [jobId]));
+    this.run.keys.renewQueueSoon(this.id, () => (name === PING ? [jobId] : this.#attempts.keys()));
   }
 
   async #completed(attempt: string, outcome: Outcome): Promise<void> {

@@ -9,8 +9,9 @@ import type { Command, GatewayData, Report } from './messages.js';
 import { Run } from './run.js';
 
 const RETRY_MS = 250;
+const MAX_DELAY_MS = 10_000;
 
-const { settings, patient } = workerData as GatewayData;
+const { settings, losses } = workerData as GatewayData;
 const port = parentPort!;
 const early: Command[] = [];
 let outbox: Report[] = [];
@@ -25,11 +26,13 @@ function report(message: Report): void {
 }
 
 async function reach(): Promise<Connection> {
+  // A Redis that answers but refuses to write would otherwise have threads started without pause.
+  if (losses > 1) await sleep(Math.min(RETRY_MS * 2 ** losses, MAX_DELAY_MS));
   for (;;) {
     try {
       return await connect(settings.server);
     } catch (error) {
-      if (!patient) throw error;
+      if (losses === 0) throw error;
       await sleep(RETRY_MS);
     }
   }

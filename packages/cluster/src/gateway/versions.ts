@@ -8,7 +8,7 @@ import { allEnded, bestEffort } from '../waiting.js';
 import type { Report } from './messages.js';
 
 interface Stored {
-  readonly keys: readonly string[];
+  readonly version: Version;
   /** Its upload, until that has succeeded. */
   upload: Promise<void> | null;
 }
@@ -17,10 +17,9 @@ interface Stored {
 export class Versions {
   readonly chunks: Chunks;
   readonly #stored = new Map<string, Stored>();
-  #doomed: string[] = [];
 
   constructor(
-    private readonly connection: Connection,
+    connection: Connection,
     private readonly keys: RunKeys,
     private readonly report: (report: Report) => void,
   ) {
@@ -29,20 +28,19 @@ export class Versions {
 
   /** Takes charge of a version that a node has written. */
   adopt(version: Version): void {
-    this.#stored.set(version.id, { keys: this.chunks.keysOf(version), upload: null });
+    this.#stored.set(version.id, { version, upload: null });
   }
 
   async upload(version: Version, from: Place): Promise<void> {
     const traffic = { bytes: 0, us: 0 };
-    const stored: Stored = { keys: this.chunks.keysOf(version), upload: this.chunks.write(version, from, traffic) };
+    const stored: Stored = { version, upload: this.chunks.write(version, from, traffic) };
     this.#stored.set(version.id, stored);
     try {
       await stored.upload;
       stored.upload = null;
       this.report({ kind: 'uploaded', version: version.id, traffic });
     } catch (error) {
-      // If Redis is full, it is these chunks that keep leases from being renewed.
-      this.#delete(stored.keys);
+      this.chunks.delete(version);
       this.report({ kind: 'uploaded', version: version.id, traffic, problem: problemOf(error) });
     }
   }
@@ -61,8 +59,8 @@ export class Versions {
     const stored = this.#stored.get(id);
     if (stored === undefined) return;
     this.#stored.delete(id);
-    if (stored.upload === null) this.#delete(stored.keys);
-    else bestEffort(stored.upload.then(() => this.#delete(stored.keys)));
+    if (stored.upload === null) this.chunks.delete(stored.version);
+    else bestEffort(stored.upload.then(() => this.chunks.delete(stored.version)));
   }
 
   /** Restarts the expiry of every version, and says whether all are still there. */
@@ -70,21 +68,16 @@ export class Versions {
     const all = [...this.#stored];
     const complete = all.filter(([, { upload }]) => upload === null);
     // A slow upload's first chunks must not expire before its last are written.
-    bestEffort(this.keys.renew(all.flatMap(([, { keys, upload }]) => (upload === null ? [] : keys))));
+    bestEffort(
+      this.keys.renew(all.flatMap(([, { version, upload }]) => (upload === null ? [] : this.chunks.keysOf(version)))),
+    );
     for (let wanted = complete; ;) {
-      const keys = wanted.flatMap(([, { keys }]) => keys);
+      const keys = wanted.flatMap(([, { version }]) => this.chunks.keysOf(version));
       if ((await this.keys.renew(keys)) === keys.length) return true;
       // Those that were dropped meanwhile are rightly missing.
       const left = wanted.filter(([id]) => this.#stored.has(id));
       if (left.length === wanted.length) return false;
       wanted = left;
     }
-  }
-
-  #delete(keys: readonly string[]): void {
-    if (keys.length === 0) return;
-    if (this.#doomed.length === 0)
-      queueMicrotask(() => bestEffort(this.connection.bulk.unlink(this.#doomed.splice(0))));
-    for (const key of keys) this.#doomed.push(key);
   }
 }

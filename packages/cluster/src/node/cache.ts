@@ -4,7 +4,7 @@ import type { Engine, Root } from '@orrery/core';
 export interface Entry {
   readonly key: string;
   readonly root: Root;
-  /** The versions that it came from, each named with its run. */
+  /** The versions that it came from, each named with its owner. */
   readonly versions: readonly string[];
   /** Resolves once the values are in host memory. */
   readonly ready: Promise<void>;
@@ -64,8 +64,8 @@ export class Cache {
     for (const entry of this.#byVersion.get(version) ?? []) this.#remove(entry);
   }
 
-  forgetRun(run: string): void {
-    for (const entry of this.#entries.values()) if (entry.key.startsWith(`${run} `)) this.#remove(entry);
+  forgetAll(owner: string): void {
+    for (const entry of this.#entries.values()) if (entry.key.startsWith(`${owner} `)) this.#remove(entry);
   }
 
   #trim(): void {

@@ -11,7 +11,7 @@ import {
 import { packThrown } from '@orrery/core/thrown';
 import { pack, unpack } from '../parcel.js';
 import { problemOf } from '../problem.js';
-import type { Job, Outcome, Problem, Version } from '../protocol.js';
+import type { Job, Outcome, Problem } from '../protocol.js';
 import { blob, placeOf } from '../redis/chunks.js';
 import type { Source } from '../source.js';
 import { allEnded, micros } from '../waiting.js';
@@ -72,7 +72,7 @@ export class Executor {
     const ended = new Promise<void>((resolve) => (passTurn = resolve));
     this.#turns[job.lane] = turn === undefined ? ended : turn.then(() => ended);
     try {
-      for (const version of job.forget) this.supplies.cache.forget(`${this.supplies.run} ${version}`);
+      for (const version of job.forget) this.supplies.cache.forget(`${this.supplies.owner} ${version}`);
       const { codelet, sent } = await this.#codeletOf(job, outcome);
       const args = await this.#argsOf(job, codelet, outcome);
       const roots = await allEnded(job.arrays.map((array) => operands.provide(array)));
@@ -160,12 +160,20 @@ export class Executor {
     const plain = result === undefined || (Number.isFinite(result) && !Object.is(result, -0));
     const bytes = plain ? undefined : packResult(result, codelet);
     const packed = bytes && blob(id, bytes.length);
-    const written = job.arrays.flatMap(({ writes }, i) => (writes && roots[i].whole.length > 0 ? [i] : []));
-    const versions = await allEnded<Version | void>([
-      ...written.map((i) => operands.store(`${id}.${i}`, roots[i], job.arrays[i].box)),
-      packed && this.supplies.chunks.write(packed, placeOf(bytes), outcome.stored),
-    ]);
-    outcome.outputs = written.map((i, at) => [i, versions[at]!]);
+    const outputs = job.arrays.flatMap(({ writes, box }, i): Outcome['outputs'] =>
+      writes && roots[i].whole.length > 0 ? [[i, { id: `${id}.${i}`, box, elementBytes: roots[i].elementBytes }]] : [],
+    );
+    const { chunks } = this.supplies;
+    try {
+      await allEnded([
+        ...outputs.map(([i, version]) => operands.store(version, roots[i])),
+        packed && chunks.write(packed, placeOf(bytes), outcome.stored),
+      ]);
+    } catch (error) {
+      for (const version of outputs.map(([, each]) => each).concat(packed ?? [])) chunks.delete(version);
+      throw error;
+    }
+    outcome.outputs = outputs;
     outcome.result = packed ?? (result as number | undefined);
   }
 }

@@ -18,6 +18,7 @@ export class Guest {
   /** Milliseconds since the application was last seen to be alive, and since a job last ran. */
   #silent = 0;
   #idle = 0;
+  #ended = false;
   readonly #worker: Worker;
   readonly #chunks: Chunks;
   readonly #executor: Executor;
@@ -36,7 +37,7 @@ export class Guest {
     const { engine, cache, workers } = machine;
     this.keys = new RunKeys(connection, run, keyTtl);
     this.#chunks = new Chunks(connection, this.keys);
-    this.#executor = new Executor(machine, { engine, cache, chunks: this.#chunks, run });
+    this.#executor = new Executor(machine, { engine, cache, chunks: this.#chunks, owner: `${run}/${session}` });
     // Codelets run on other threads, so this one renews the locks however long they take.
     this.#worker = new connection.bullmq.Worker(session, ({ name, data }) => this.#process(name, data as Job), {
       connection: connection.control,
@@ -72,6 +73,7 @@ export class Guest {
 
   /** Stops its tasks, and removes what it may have left in Redis. */
   async end(): Promise<void> {
+    this.#ended = true;
     for (const { stop } of this.#running.values()) stop.abort();
     this.#chunks.stop();
     const tidy = async () => {
@@ -80,17 +82,21 @@ export class Guest {
       await this.keys.purge(alive ? this.session : undefined);
     };
     await atMost(FAREWELL_MS, tidy());
-    this.machine.cache.forgetRun(this.run);
+    this.machine.cache.forgetAll(`${this.run}/${this.session}`);
   }
 
   async #process(name: string, job: Job): Promise<Outcome | null> {
-    bestEffort(this.keys.renewQueue(this.session));
+    this.keys.renewQueueSoon(this.session);
     if (name === PING) return null;
     const stop = new AbortController();
-    if (this.#cancelled.delete(job.attempt)) stop.abort();
+    if (this.#cancelled.delete(job.attempt) || this.#ended) stop.abort();
     const outcome = this.#executor.execute(job, stop.signal);
     this.#running.set(outcome, { attempt: job.attempt, stop });
     this.#idle = 0;
-    return outcome.finally(() => this.#running.delete(outcome));
+    await outcome;
+    this.#running.delete(outcome);
+    // A task that was cut short has not failed. Its job does, and so the application runs it elsewhere.
+    if (this.#ended) throw new Error('The session has ended.');
+    return outcome;
   }
 }

@@ -10,7 +10,8 @@ export interface Supplies {
   readonly engine: Engine;
   readonly cache: Cache;
   readonly chunks: Chunks;
-  readonly run: string;
+  /** Starts the session's keys in the cache, so that no other session waits for a fetch that this one gives up. */
+  readonly owner: string;
 }
 
 const textOf = ({ z0, z1, y0, y1, x0, x1 }: Box) => [z0, z1, y0, y1, x0, x1].join();
@@ -56,13 +57,12 @@ export class Operands {
   }
 
   /** Writes an array to Redis as a new version, and keeps it for the tasks that read it next. */
-  async store(id: string, root: Root, box: Box): Promise<Version> {
-    const { cache, chunks, run } = this.supplies;
-    const version = { id, box, elementBytes: root.elementBytes };
+  async store(version: Version, root: Root): Promise<void> {
+    const { cache, chunks, owner } = this.supplies;
+    const { id, box } = version;
     await chunks.write(version, placeOf(root, box), this.outcome.stored);
     this.#owned.delete(root);
-    this.#used.push(cache.add(`${run} ${id}`, root, [`${run} ${id}`], Promise.resolve()));
-    return version;
+    this.#used.push(cache.add(`${owner} ${id}`, root, [`${owner} ${id}`], Promise.resolve()));
   }
 
   release(): void {
@@ -88,16 +88,16 @@ export class Operands {
     const names = whole
       ? [version.id]
       : [textOf(box), ...parts.map((part) => `${part.version.id}@${textOf(part.box)}`)];
-    return `${this.supplies.run} ${names.join(' ')}`;
+    return `${this.supplies.owner} ${names.join(' ')}`;
   }
 
   async #shared(array: JobArray, parts: readonly Part[]): Promise<Root> {
-    const { cache, run } = this.supplies;
+    const { cache, owner } = this.supplies;
     const key = this.#keyOf(array.box, parts);
     let entry = cache.use(key);
     if (entry === undefined) {
       const root = this.#allocate(array);
-      const versions = parts.map(({ version }) => `${run} ${version.id}`);
+      const versions = parts.map(({ version }) => `${owner} ${version.id}`);
       entry = cache.add(key, root, versions, this.#fill(root, array, parts));
     }
     this.#used.push(entry);
@@ -106,10 +106,10 @@ export class Operands {
   }
 
   async #fill(root: Root, array: JobArray, parts: readonly Part[]): Promise<void> {
-    const { cache, chunks, run } = this.supplies;
+    const { cache, chunks, owner } = this.supplies;
     const fillPart = async (part: Part) => {
       const { version } = part;
-      const held = cache.use(`${run} ${version.id}`);
+      const held = cache.use(`${owner} ${version.id}`);
       if (held !== undefined) this.#used.push(held);
       else if (!scattered(part) || sizeOf(version) > cache.budget / 2)
         return chunks.read(part, placeOf(root, array.box), this.outcome.fetched);

@@ -1,7 +1,7 @@
 import { box, volume } from '@orrery/core/box';
 import { OrreryError } from '@orrery/core/errors';
 import type { Part, Traffic, Version } from '../protocol.js';
-import { allEnded, micros } from '../waiting.js';
+import { allEnded, bestEffort, micros } from '../waiting.js';
 import type { Connection } from './connection.js';
 import type { RunKeys } from './keys.js';
 import { type Place, Runs } from './runs.js';
@@ -27,6 +27,7 @@ export const placeOf = ({ buffer, byteOffset, length }: Uint8Array): Place => ({
 export class Chunks {
   #inFlight = 0;
   readonly #waiting: (() => void)[] = [];
+  readonly #doomed: string[] = [];
   #lastEnd = 0;
   #stopped = false;
 
@@ -64,6 +65,14 @@ export class Chunks {
     const bytes = new Uint8Array(sizeOf(version));
     await this.read({ version, box: version.box }, placeOf(bytes), traffic);
     return bytes;
+  }
+
+  /** Also for a write that failed: if Redis is full, it is those chunks that keep leases from being renewed. */
+  delete(version: Version): void {
+    const first = this.#doomed.length === 0;
+    for (const key of this.keysOf(version)) this.#doomed.push(key);
+    if (first && this.#doomed.length > 0)
+      queueMicrotask(() => bestEffort(this.connection.bulk.unlink(this.#doomed.splice(0))));
   }
 
   /** From now on no memory is read or written, even by transfers that are under way. */

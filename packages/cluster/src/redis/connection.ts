@@ -4,6 +4,8 @@ import { messageOf, OrreryError } from '@orrery/core/errors';
 import { redisError, type Server } from './server.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
+/** A connection that has died in silence is replaced after this long. BullMQ's blocking reads take 10 s at most. */
+const SOCKET_TIMEOUT_MS = 30_000;
 const MAX_RETRY_DELAY_MS = 500;
 
 export interface Connection {
@@ -56,7 +58,14 @@ export async function connect(server: Server): Promise<Connection> {
   const { bullmq, Redis } = await loadPeers();
   const retryStrategy = (attempts: number) => Math.min(50 * attempts, MAX_RETRY_DELAY_MS);
   const [control, bulk] = [0, 1].map(
-    () => new Redis({ ...server.connection, lazyConnect: true, maxRetriesPerRequest: null, retryStrategy }),
+    () =>
+      new Redis({
+        ...server.connection,
+        lazyConnect: true,
+        maxRetriesPerRequest: null,
+        socketTimeout: SOCKET_TIMEOUT_MS,
+        retryStrategy,
+      }),
   );
   // Every session's queue listens to it.
   control.setMaxListeners(Infinity);

@@ -1,4 +1,5 @@
 import type { Redis } from 'ioredis';
+import { bestEffort } from '../waiting.js';
 import type { Connection } from './connection.js';
 
 /** The keys that BullMQ makes for a queue used as ours are, beside one hash for each job. It gives them no expiry. */
@@ -7,6 +8,7 @@ const RENEW = `local found = 0
 for i = 1, #KEYS do found = found + redis.call('PEXPIRE', KEYS[i], ARGV[1]) end
 return found`;
 const BATCH = 1000;
+const SOON_MS = 50;
 
 /** The names of one run's keys, their expiry, and their removal. */
 export class RunKeys {
@@ -14,6 +16,7 @@ export class RunKeys {
   /** It exists while the application does, and expires well before the other keys, so that it vouches for them. */
   readonly alive: string;
   readonly #client: Redis;
+  readonly #due = new Set<string>();
 
   constructor(
     { server, control }: Connection,
@@ -39,9 +42,22 @@ export class RunKeys {
     return found;
   }
 
-  /** Redis drops an empty list with its expiry, so this must follow every step that may have made one anew. */
   renewQueue(session: string, jobs: Iterable<string> = []): Promise<number> {
     return this.renew([...QUEUE_KEYS, ...jobs].map((key) => `${this.prefix}:${session}:${key}`));
+  }
+
+  /**
+   * Redis drops an empty list with its expiry, so this must follow every step that may have made one anew. One renewal
+   * serves all the steps of a moment.
+   */
+  renewQueueSoon(session: string, jobs: () => Iterable<string> = () => []): void {
+    if (this.#due.has(session)) return;
+    this.#due.add(session);
+    const renew = () => {
+      this.#due.delete(session);
+      bestEffort(this.renewQueue(session, jobs()));
+    };
+    setTimeout(renew, SOON_MS).unref();
   }
 
   /** Deletes the keys of one session, or of the whole run. */
