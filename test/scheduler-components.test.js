@@ -92,6 +92,17 @@ describe('the kit passes', () => {
   });
 });
 
+test("the kit waits for a component that holds tasks on a timer of Node's", async () => {
+  class Slow extends LastInFirstOut {
+    #held = [];
+    push(task) {
+      if (this.#held.push(task) === 1) setImmediate(() => this.#held.splice(0).forEach((each) => super.push(each)));
+      return true;
+    }
+  }
+  expect(await checkPolicy((workers) => new Slow(workers), { priorities: false })).toContain('chains');
+});
+
 test('the kit notices a policy that ignores priorities', async () => {
   await expect(checkPolicy((workers) => new LastInFirstOut(workers))).rejects.toThrow(
     /failed 1 of \d+ checks.\n {2}priorities: /,

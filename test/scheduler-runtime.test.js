@@ -159,6 +159,17 @@ describe('a faulty component is named, with the task', () => {
     await expect(checkPolicy(scheduler, { priorities: false })).rejects.toThrow(`component "${name}" `);
   });
 
+  test('one that throws in pull() fails the waiting tasks, and the runtime still closes', async () => {
+    class Trips extends Queue {
+      pull() {
+        throw new Error('no luck');
+      }
+    }
+    const rt = await open({ scheduler: (workers) => new Trips(workers) });
+    await expect(rt.submit(choosy)).rejects.toThrow(/component "Trips" threw in pull\(\) for cpu \d: no luck/);
+    await rt.close().catch(({ code }) => expect(code).toBe('ERR_ORRERY_SCHEDULER'));
+  });
+
   test.each([
     [() => undefined, /returned undefined/],
     [() => new Queue(), /no worker below component "Queue"/],

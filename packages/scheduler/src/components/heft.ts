@@ -29,6 +29,9 @@ export interface HeftOptions {
   readonly calibration?: Assistant;
 }
 
+/** Once this many buckets have found no room, the rest are left for workers that run dry. */
+const MAX_REFUSALS = 16;
+
 /** The shorter run leaves more time for other tasks. After that, a chain stays on its worker. */
 function winsTie(pool: Pool, best: Pool, near: Seat | undefined): boolean {
   return pool.length === best.length ? pool.seat === near : pool.length < best.length;
@@ -154,13 +157,14 @@ class EarliestFinish extends Windowed {
       while (arrivals.size > 0) this.file(arrivals.shift());
       const { buckets } = window;
       for (let i = 0; i < buckets.length; i++) buckets[i].blocked = false;
-      for (;;) {
+      for (let refusals = 0; refusals < MAX_REFUSALS;) {
         let best: Bucket | undefined;
         for (let i = 0; i < buckets.length; i++)
           if (!buckets[i].blocked && (best === undefined || buckets[i].goesBefore(best))) best = buckets[i];
         if (best === undefined) break;
-        if (this.#place(best.head!)) window.take(best);
-        else best.blocked = true;
+        best.blocked = !this.#place(best.head!);
+        if (best.blocked) refusals++;
+        else window.take(best);
       }
     } finally {
       this.#placing = false;
@@ -177,7 +181,7 @@ class EarliestFinish extends Windowed {
     let healthy = false;
     for (let i = 0; i < pools.length; i++) {
       pools[i].choose(task, near, picky, now);
-      healthy ||= pools[i].seat?.child.overdue === false;
+      healthy ||= pools[i].seat?.child.overdue === false && !pools[i].sample.workers[0].software;
     }
     const latestEnd = this.#idlePower > 0 ? Math.max(...this.children.map((child) => child.estimatedEnd())) : 0;
     let best: Pool | undefined;

@@ -3,6 +3,9 @@ import { Heap } from '../queues/heap.js';
 import { Ring } from '../queues/ring.js';
 import type { Measure, Ranks } from './ranks.js';
 
+/** In visits of `Ranks`. It is set high, so that a window of millions is seldom gone through. */
+const RERANK_COST = 4;
+
 interface Entry {
   readonly task: TaskNode;
   readonly rank: number;
@@ -78,7 +81,9 @@ export class Bucket {
   rerank(): void {
     const entries = this.#sorted.items.splice(0);
     const alike = this.#alike;
-    for (let left = alike.size; left > 0; left--) {
+    let unchanged = 0;
+    while (unchanged < alike.size && alike.at(unchanged)!.next === null) unchanged++;
+    for (let left = unchanged === alike.size ? 0 : alike.size; left > 0; left--) {
       const task = alike.shift();
       if (task.next === null) alike.push(task);
       else entries.push({ task, rank: 0 });
@@ -129,7 +134,7 @@ export class Window {
     ranks.refresh();
     if (ranks.epoch === this.#epoch) return;
     this.#epoch = ranks.epoch;
-    ranks.charge(this.size);
+    ranks.charge(RERANK_COST * this.size);
     for (const bucket of this.buckets) bucket.rerank();
   }
 

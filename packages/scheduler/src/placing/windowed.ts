@@ -93,6 +93,8 @@ export abstract class Windowed extends Component {
         own.sample.workers.length === 1 ? own.length : worker.predictedLength(task) + worker.transferTime(task);
       if (pool === undefined || !(length < Infinity) || length > least * pool.length) continue;
       if (length > pool.length) {
+        // An emulated device would take its time from the very workers that it means to help.
+        if (worker.software) continue;
         const backlog = pool.end / this.#rivals(pool, length);
         const slack = Math.min(backlog, STRETCH * buckets[i].slackBehind(urgentRank));
         if (!(worker.estimatedEnd() + length < pool.seats[0].child.estimatedEnd() + backlog + slack)) continue;
