@@ -110,6 +110,12 @@ export function resolveOptions(options: RuntimeOptions = {}, env = process.env) 
     'codeRangeSizeMb',
     'stackSizeMb',
   ]);
+  for (const [key, value] of Object.entries(resourceLimits ?? {})) {
+    // Below these, Node takes the whole process down as the thread starts.
+    const least = key === 'maxOldGenerationSizeMb' ? 8 : 1;
+    if (value === undefined || (typeof value === 'number' && value >= least)) continue;
+    throw invalid(`resourceLimits.${key}`, `a number of at least ${least}`, value);
+  }
   return {
     cpus: number('cpus', 0, MAX_CPUS) ?? count('ORRERY_NCPU', MAX_CPUS) ?? defaultCpuCount(),
     gpus: number('gpus', 0, MAX_GPUS) ?? count('ORRERY_NGPU', MAX_GPUS),

@@ -1,5 +1,6 @@
 import type { Download, Replica } from '../coherence/memory.js';
 import { type ArrayOf, arrayTypes, type ElementType } from '../elements.js';
+import { OrreryError } from '../errors.js';
 import type { Group } from '../tasks/groups.js';
 import type { TaskNode } from '../tasks/task.js';
 import { type Box, box, forEachRun, offsetIn, volume } from './box.js';
@@ -46,6 +47,10 @@ export class Root {
 
   /** The host's copy, which is current only where coherence has made it so. */
   array(): ArrayOf {
+    if (!this.host.backed) {
+      const message = 'a handle in a simulation has no values to read. Await a task, or wait(), instead.';
+      throw new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', message);
+    }
     const { allocation } = this;
     return new arrayTypes[this.type](this.host.bytesOf(allocation), allocation.byteOffset, this.whole.length);
   }

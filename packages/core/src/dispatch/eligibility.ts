@@ -47,7 +47,7 @@ export function noWorkerError(task: TaskNode): OrreryError {
   const reasons = kinds.flatMap((kind) => {
     const workers = candidates.filter((worker) => worker.kind === kind && !worker.removed);
     const allowed = (task.kinds & kindBits[kind]) !== 0;
-    if (kind === 'remote' && workers.length === 0 && task.kinds !== kindBits.remote) return [];
+    if (kind === 'remote' && !(engine.expectedKinds & kindBits.remote) && task.kinds !== kindBits.remote) return [];
     const absent = `there is no such worker${engine.absences[kind] ? ` (${engine.absences[kind]})` : ''}`;
     const why = allowed
       ? [...new Set(workers.map((worker) => whyNot(worker, task)))].join('; ') || absent
