@@ -152,7 +152,8 @@ class EarliestFinish extends Windowed {
     this.#placing = true;
     try {
       // A task on its own needs no rank, which keeps chains cheap.
-      if (arrivals.size === 1 && window.size === 0 && this.#place(arrivals.at(0)!)) return void arrivals.shift();
+      if (arrivals.size === 1 && window.size === 0 && this.#place(arrivals.at(0)!, arrivals.at(0)!))
+        return void arrivals.shift();
       window.refresh();
       while (arrivals.size > 0) this.file(arrivals.shift());
       const { buckets } = window;
@@ -162,17 +163,21 @@ class EarliestFinish extends Windowed {
         for (let i = 0; i < buckets.length; i++)
           if (!buckets[i].blocked && (best === undefined || buckets[i].goesBefore(best))) best = buckets[i];
         if (best === undefined) break;
-        best.blocked = !this.#place(best.head!);
+        const placed = this.#place(best.head!, best.tail);
+        best.blocked = placed === undefined;
         if (best.blocked) refusals++;
-        else window.take(best);
+        else window.take(best, placed !== best.head);
       }
     } finally {
       this.#placing = false;
     }
   }
 
-  /** Pushes a task to the fittest child. Gives false if that has no room, or if there is nothing to go by. */
-  #place(task: TaskNode): boolean {
+  /**
+   * Pushes a task to the fittest child, or else `spare` to one that needs measuring, and gives the one that it pushed.
+   * Gives undefined if the fittest has no room, or if there is nothing to go by.
+   */
+  #place(task: TaskNode, spare: TaskNode): TaskNode | undefined {
     const { pools } = this;
     const { model } = task.kernel;
     const near = task.worker === null ? undefined : this.seats[task.worker.id];
@@ -207,19 +212,22 @@ class EarliestFinish extends Windowed {
     }
     if (unknown) {
       const assistant = model.learns ? this.#calibration : best === undefined ? this.#noModel : undefined;
-      if (assistant?.canRun(task)) return assistant.push(task);
+      if (assistant?.canRun(task)) return assistant.push(task) ? task : undefined;
     }
     for (let i = 0; i < pools.length && model.learns; i++) {
       const pool = pools[i];
       if (pool === best || pool.seat === undefined || !this.#isWorthATrial(pool, best)) continue;
-      if (pool.claim(task, best?.length ?? NaN) && this.#give(task, pool)) return true;
+      // A trial may take very long, so it is best made with a task that little waits for.
+      const risky = best !== undefined || pool.sample.workers[0].kind !== 'cpu';
+      const trial = risky && spare.footprint === task.footprint ? spare : task;
+      if (pool.claim(trial, best?.length ?? NaN) && this.#give(trial, pool)) return trial;
     }
-    if (best === undefined) return false;
+    if (best === undefined) return undefined;
     const seat = best.seat!;
     const { end, free, length } = best;
-    if (!this.#give(task, best)) return false;
+    if (!this.#give(task, best)) return undefined;
     seat.stalledUntil = end > free + length || seat.stalledUntil > now ? now + end : 0;
-    return true;
+    return task;
   }
 
   /** A pool that has work is being measured anyway, and one of the winner's device shares the winner's samples. */
