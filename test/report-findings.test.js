@@ -109,3 +109,9 @@ test('bad paths are refused, and the trace is never overwritten', async () => {
   await refused(['report', path, '-o', path], 1, /is the input/);
   await refused(['report', path, '-o', file('folder')], 1, /cannot write/);
 });
+
+test('a trace that would not fit in memory is refused', async () => {
+  const path = writeTrace(file('long.json'), { tasks: times(60_000, (i) => ({ start: i, length: 1 })) });
+  const env = { NODE_OPTIONS: '--max-old-space-size=64 --max-semi-space-size=1' };
+  await refused(['report', path], 1, /ERR_ORRERY_TOO_LARGE.*max-old-space-size/, { env });
+});

@@ -24,6 +24,12 @@ const MODES = ['r', 'w', 'rw', 'scratch', 'commute', 'redux', 'order'] as const;
 const STATUSES = ['done', 'failed', 'pending'] as const;
 const none: never[] = [];
 
+/** One array for all that are equal, as a million tasks each with their own would not fit in memory. */
+function shared<T extends readonly unknown[]>(known: Map<string, T>, list: T): T {
+  const key = list.join();
+  return known.get(key) ?? (known.set(key, list), list);
+}
+
 /** Gathers events into a trace, checking each, so that nothing downstream need doubt a file. */
 export class TraceBuilder {
   #header: TraceHeader | undefined;
@@ -36,11 +42,16 @@ export class TraceBuilder {
   readonly #tasks: Mutable<TraceTask>[] = [];
   /** The runs that come before a task's own event. */
   readonly #earlierRuns = new Map<number, Run[]>();
+  readonly #kindLists = new Map<string, TraceTask['kinds']>();
+  readonly #uses = new Map<string, TraceTask['data'][number]>();
   readonly #transfers: Transfer[] = [];
   readonly #evictions: Eviction[] = [];
   readonly #queues: QueueSample[] = [];
 
-  constructor(private readonly path: string) {}
+  constructor(
+    private readonly path: string,
+    private readonly maxTasks: number,
+  ) {}
 
   fault(problem: string): OrreryError {
     const advice = 'Record one with ORRERY_TRACE=FILE.';
@@ -98,7 +109,7 @@ export class TraceBuilder {
     this.#tasks.forEach((task, index) => {
       if (task.after.length > 0) {
         const known = task.after.map((id) => indexes.get(id)).filter((before) => before !== undefined);
-        task.after = known.length > 1 ? [...new Set(known)] : known;
+        task.after = known.length > 1 ? [...new Set(known)] : known.slice();
       }
       indexes.set(task.id, index);
     });
@@ -136,13 +147,23 @@ export class TraceBuilder {
   }
 
   #task(event: Fields, args: Fields): void {
+    if (this.#tasks.length >= this.maxTasks) {
+      const advice = 'Record less, or give Node more with NODE_OPTIONS=--max-old-space-size=MEGABYTES.';
+      throw new OrreryError(
+        'ERR_ORRERY_TOO_LARGE',
+        `${this.path} has more than the ${this.maxTasks} tasks that fit in memory. ${advice}`,
+      );
+    }
     const id = this.#number(args.id);
     const host = event.cat === 'host';
     const name = this.#text(event.name);
     const span = this.#span(event);
-    const runs = this.#earlierRuns.get(id) ?? [];
+    const earlier: Run[] = this.#earlierRuns.get(id) ?? none;
     this.#earlierRuns.delete(id);
-    if (args.worker !== undefined) runs.push({ worker: this.#number(args.worker), ...span });
+    const { startUs, endUs } = span;
+    const runs =
+      args.worker === undefined ? earlier : earlier.concat({ worker: this.#number(args.worker), startUs, endUs });
+    const kinds = this.#list(args.kinds).map((kind) => this.#oneOf(kind, KINDS));
     const { priority = 0 } = args;
     if (typeof priority !== 'number') throw this.#damaged();
     this.#tasks.push({
@@ -152,7 +173,7 @@ export class TraceBuilder {
       host,
       status: this.#oneOf(args.status, STATUSES),
       priority,
-      kinds: this.#list(args.kinds).map((kind) => this.#oneOf(kind, KINDS)),
+      kinds: shared(this.#kindLists, kinds),
       awaited: args.awaited === true,
       resumed: args.resumed === true,
       submittedUs: this.#number(args.submittedUs),
@@ -167,7 +188,7 @@ export class TraceBuilder {
       data: this.#list(args.data).map((pair) => {
         const [region, mode, ordered] = this.#list(pair);
         if (!this.#regions.has(region as number)) throw this.#damaged();
-        return [region as number, this.#oneOf(mode, MODES), ordered !== false];
+        return shared(this.#uses, [region as number, this.#oneOf(mode, MODES), ordered !== false]);
       }),
       after: this.#list(args.after) as number[],
     });

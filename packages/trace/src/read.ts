@@ -1,10 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
+import { getHeapStatistics } from 'node:v8';
 import { messageOf, OrreryError } from '@orrery/core/errors';
 import { TraceBuilder } from './builder.js';
 import type { Trace } from './trace.js';
 
-const MAX_BYTES = 2 ** 30 + 2 ** 28;
+/** What a task takes of the heap, while it is analysed and drawn. */
+const TASK_BYTES = 1500;
 /** A file that another tool has laid out afresh is parsed as one string. */
 const MAX_REFORMATTED_BYTES = 2 ** 28;
 
@@ -36,6 +38,8 @@ async function readLines(path: string, builder: TraceBuilder): Promise<boolean> 
 }
 
 async function readWhole(path: string, builder: TraceBuilder): Promise<void> {
+  if ((await stat(path)).size > MAX_REFORMATTED_BYTES)
+    throw builder.fault(`past ${MAX_REFORMATTED_BYTES} bytes, it must have one event on each line, as it was recorded`);
   const text = await readFile(path, 'utf8');
   let events: unknown;
   try {
@@ -50,19 +54,9 @@ async function readWhole(path: string, builder: TraceBuilder): Promise<void> {
 
 /** Reads a trace, or as much of one as a crash has left. */
 export async function readTrace(path: string): Promise<Trace> {
-  const builder = new TraceBuilder(path);
+  const builder = new TraceBuilder(path, Math.floor(getHeapStatistics().heap_size_limit / TASK_BYTES));
   try {
-    const { size } = await stat(path);
-    const checkSize = (limit: number) => {
-      if (size <= limit) return;
-      const message = `${path} has ${size} bytes, past the limit of ${limit}. Record a shorter run, or keep the file's first lines.`;
-      throw new OrreryError('ERR_ORRERY_TOO_LARGE', message);
-    };
-    checkSize(MAX_BYTES);
-    if (!(await readLines(path, builder))) {
-      checkSize(MAX_REFORMATTED_BYTES);
-      await readWhole(path, builder);
-    }
+    if (!(await readLines(path, builder))) await readWhole(path, builder);
   } catch (cause) {
     if (cause instanceof OrreryError) throw cause;
     throw new OrreryError('ERR_ORRERY_FILE', `cannot read ${path}: ${messageOf(cause)}. Check the path.`, { cause });

@@ -1,4 +1,5 @@
 // The thread that turns the host's records into a file.
+import { getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import type { TraceHeader } from '../trace.js';
 import { Decoder } from './decoder.js';
@@ -16,6 +17,7 @@ export type WriterMessage = 'started' | 'full';
 
 /** The most that a crash loses, while the thread keeps up. */
 const PERIOD_MS = 200;
+const NICENESS = 5;
 
 const { records, control, fd, header, maxBytes } = workerData as WriterData;
 const words = new Float64Array(records);
@@ -37,9 +39,19 @@ function drain(): void {
   out.file.flush();
 }
 
+/** On Linux a priority is one thread's, and this one should get the time that tasks leave. */
+function giveWay(): void {
+  try {
+    if (process.platform === 'linux') setPriority(Math.min(19, getPriority() + NICENESS));
+  } catch {
+    // A sandbox may forbid it, and then it only competes as an equal.
+  }
+}
+
 try {
   out.file.flush();
   post('started');
+  giveWay();
   for (let stop = false; !stop && out.file.size < maxBytes;) {
     Atomics.wait(control, Control.Wake, 0, PERIOD_MS);
     Atomics.store(control, Control.Wake, 0);
