@@ -76,7 +76,7 @@ describe('access', () => {
     const mark = codelet({
       name: 'mark',
       data: { x: vector('f32', 'rw') },
-      cpu: ({ x }, _args, { inMemory }) => (x[x.length - 1] = 5) && inMemory(x),
+      cpu: ({ x }, _args, { inMemory }) => inMemory(x.fill(5, -1)),
     });
     expect([await rt.submit(mark, { x: near }), await rt.submit(mark, { x: far })]).toEqual([true, false]);
     expect((await far.read()).at(-1)).toBe(5);

@@ -29,7 +29,8 @@ export default async function () {
 
   const native = await interleave(
     { 'StarPU, lws': lws, 'StarPU, eager': eager, Orrery: factoring('OpenBLAS', () => nativeCholesky(rt, a, TILES)) },
-    { rounds: 7 },
+    // A run has only 816 tasks, so the host's code takes several to be compiled.
+    { rounds: 15, warmUp: 8 },
   );
   const own = await interleave(
     {

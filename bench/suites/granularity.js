@@ -39,8 +39,10 @@ const blend = codelet({
   name: 'blend',
   data: { a: vector('u32', 'r'), b: vector('u32', 'r'), out: vector('u32', 'w') },
   args: { us: 'f64' },
-  cpu({ a, b, out }, { us }) {
-    for (const end = performance.now() + us / 1000; performance.now() < end;);
+  // Looking up the global takes longer than reading the clock does.
+  setup: () => performance,
+  cpu({ a, b, out }, { us }, { state: clock }) {
+    for (const end = clock.now() + us / 1000; clock.now() < end;);
     out[0] = Math.imul(a[0], 31) + b[0] + 1;
   },
 });

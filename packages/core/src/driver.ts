@@ -38,8 +38,8 @@ export interface Lane {
   start(task: TaskNode, waitFor: readonly TaskNode[]): void;
   /** Takes a task back, if it has not started. It is then not reported. */
   revoke?(task: TaskNode): boolean;
-  /** For a lane with `revoke`: the tasks that it holds, in order. */
-  tasks?(): TaskNode[];
+  /** For a lane with `revoke`: the tasks that it holds, or the `last` few of them, in order. */
+  tasks?(last?: number): TaskNode[];
   /** Asks a task to stop. It must still be reported. Gives false if the task has already succeeded. */
   interrupt?(task: TaskNode): boolean;
   /** When a task began to run, or NaN if it is not running. Timeouts rely on it. */

@@ -218,8 +218,7 @@ export class Engine {
   /** Resolves when no task is left, not even a cancelled one that has yet to stop. */
   async drained(): Promise<void> {
     await this.ledger.drained('close()');
-    while (this.graph.tasks.length > 0 && !this.#stopped)
-      await new Promise<void>((resolve) => this.platform.after(1, resolve));
+    while (this.graph.size > 0 && !this.#stopped) await new Promise<void>((resolve) => this.platform.after(1, resolve));
   }
 
   /** Ends all activity, before the drivers are closed. */
@@ -238,10 +237,10 @@ export class Engine {
       this.watchdog.reclaim(this.workers);
     }
     dispatcher.pump();
-    if (this.graph.tasks.length === 0) dispatcher.lowestPriority = Infinity;
+    if (this.graph.size === 0) dispatcher.lowestPriority = Infinity;
     if (this.options.checkInvariants && --this.#untilCheck < 0) {
       checkInvariants(this);
-      this.#untilCheck = this.graph.tasks.length >> 6;
+      this.#untilCheck = this.graph.size >> 6;
     }
     if (this.#announcements.length > 0) this.deliver();
     this.limits.changed();

@@ -10,14 +10,15 @@ function ensure(holds: boolean, rule: string): void {
 function checkTasks({ graph, dispatcher, workers }: Engine): void {
   const unfinished = new Map<TaskNode, number>();
   const unreleased = new Map<TaskNode, number>();
-  for (const task of graph.tasks) {
+  for (const task of graph.tasks()) {
     for (const next of task.successors) {
       unfinished.set(next, (unfinished.get(next) ?? 0) + 1);
       if (!(task.flags & Flag.Released)) unreleased.set(next, (unreleased.get(next) ?? 0) + 1);
     }
   }
-  graph.tasks.forEach((task, slot) => {
-    ensure(task.slot === slot && task.state !== State.Finished, 'the graph lists exactly the unfinished tasks');
+  ensure(graph.tasks().length === graph.size, 'the graph counts its tasks');
+  graph.tasks().forEach((task) => {
+    ensure(task.state !== State.Finished, 'the graph lists exactly the unfinished tasks');
     ensure(task.unfinished === (unfinished.get(task) ?? 0), 'a task counts its unfinished predecessors');
     ensure(task.unreleased === (unreleased.get(task) ?? 0), 'a task counts its unreleased predecessors');
     ensure(!(task.flags & Flag.Released) || task.state === State.Committed, 'only committed tasks are released');
@@ -29,10 +30,10 @@ function checkTasks({ graph, dispatcher, workers }: Engine): void {
       ensure(task.unreleased === 0, 'a lane waits only for lanes');
   });
   ensure(
-    dispatcher.queued === graph.tasks.filter(({ state }) => state === State.Queued).length,
+    dispatcher.queued === graph.tasks().filter(({ state }) => state === State.Queued).length,
     'queued tasks are counted',
   );
-  const placed = graph.tasks.filter(({ state }) => state === State.Staged || state === State.Committed);
+  const placed = graph.tasks().filter(({ state }) => state === State.Staged || state === State.Committed);
   for (const worker of workers)
     ensure(worker.load === placed.filter((task) => task.worker === worker).length, 'a worker counts its tasks');
 }

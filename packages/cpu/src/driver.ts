@@ -17,8 +17,10 @@ export interface CpuOptions extends ThreadOptions {
   readonly entry: string | undefined;
 }
 
-/** The predicted work that a lane holds. */
+/** Longer tasks are placed one at a time. */
 const LOOK_AHEAD_US = 2000;
+/** The predicted work that a lane holds. On a busy machine, each refill takes about 100 us from a worker. */
+const CAPACITY_US = 8000;
 /** The host spins, instead of sleeping, for work that should end within this time. */
 const SPIN_FOR_US = 30;
 /** It lets the event loop run at least this often. */
@@ -51,6 +53,7 @@ export class CpuDriver implements Driver {
         memory: engine.memories[0],
         lane,
         lookAheadUs: LOOK_AHEAD_US,
+        capacityUs: CAPACITY_US,
       });
       this.#lanes.push(lane);
     }
@@ -94,7 +97,7 @@ export class CpuDriver implements Driver {
     let due = false;
     for (const lane of lanes) {
       if (lane.records.length === 0) continue;
-      if (lane.records.arm()) due = true;
+      if (lane.arm()) due = true;
       else lane.checkLoading();
     }
     if (!due && !this.#sleeping) {

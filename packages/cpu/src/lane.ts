@@ -9,7 +9,7 @@ import {
 } from '@orrery/core';
 import type { CpuDriver } from './driver.js';
 import type { Failure, Reply } from './messages.js';
-import { payloadSize, writePayload } from './payload.js';
+import { payloadSize } from './payload.js';
 import { laneBase, Report, Size, Status } from './protocol.js';
 import { RecordRing } from './record-ring.js';
 import { ThreadHost } from './thread-host.js';
@@ -17,6 +17,8 @@ import { packThrown, unpackThrown } from '@orrery/core/thrown';
 
 /** A long pump publishes this often, so that the thread does not wait for its end. */
 const PUBLISH_EVERY = 64;
+/** Results that are awaited are gathered for this long, as each wake-up costs the host tens of microseconds. */
+const PROMPT_US = 1000;
 /** Threads that fail to start this often in a row are given up on. */
 const MAX_FAILED_STARTS = 3;
 
@@ -57,6 +59,7 @@ export class CpuLane implements Lane {
       entry,
     };
     this.#lastKernel = -1;
+    this.records.payloads.reset();
     return (this.#thread = new ThreadHost(setup, options, {
       rested: () => this.records.length > 0 && this.#thread?.serve(),
       exited: (cause) => this.#exited(cause),
@@ -79,7 +82,7 @@ export class CpuLane implements Lane {
       const { buffer } = regions[i].root.allocation;
       if (buffer.id !== 0) thread.share(buffer);
     }
-    const size = payloadSize(task, waitFor);
+    const size = payloadSize(task, waitFor.length);
     const parcel = size > Size.MaxInline || (extra !== null && (extra.cloned !== null || extra.gang !== null));
     if (parcel) this.#sendParcel(task, waitFor, size);
     this.#tasks[(task.ticket = records.tail) & (Size.Slots - 1)] = task;
@@ -122,14 +125,31 @@ export class CpuLane implements Lane {
     return true;
   }
 
+  /**
+   * Asks for the host to be woken when most of the lane has run, or soon after a task that someone is waiting for. Says
+   * whether that has happened already.
+   */
+  arm(): boolean {
+    const { head, length } = this.records;
+    const { backlogUs } = this.worker;
+    let count = ((length - 1) * 3) >> 2;
+    const soonest = Math.floor((length * PROMPT_US) / backlogUs);
+    for (let i = 0; i < count && soonest < count; i++) {
+      const extra = this.#tasks[(head + i) & (Size.Slots - 1)]?.extra;
+      if (extra?.promise || extra?.onDone) count = Math.max(i, soonest);
+    }
+    return this.records.arm((head + count) | 0);
+  }
+
   revoke({ ticket }: TaskNode): boolean {
     if (!this.records.revoke(ticket)) return false;
     this.#tasks[ticket & (Size.Slots - 1)] = null;
     return true;
   }
 
-  tasks(): TaskNode[] {
-    const { head, length } = this.records;
+  tasks(last = Infinity): TaskNode[] {
+    const length = Math.min(last, this.records.length);
+    const head = this.records.tail - length;
     return Array.from({ length }, (_, i) => this.#tasks[(head + i) & (Size.Slots - 1)]).filter((task) => task !== null);
   }
 
@@ -182,7 +202,7 @@ export class CpuLane implements Lane {
 
   #sendParcel(task: TaskNode, waitFor: readonly TaskNode[], size: number): void {
     const payload = size > Size.MaxInline ? new Float64Array(size) : null;
-    if (payload) writePayload(payload, 0, task, waitFor, true);
+    if (payload) this.records.payloads.write(payload, 0, task, waitFor, true);
     const { cloned, gang, rank } = task.more();
     const share = gang && { rank, size: gang.size, barrier: gang.barrier };
     this.#thread!.send({ kind: 'parcel', ticket: this.records.tail, payload, cloned, gang: share });

@@ -9,6 +9,8 @@ export const enum Size {
   Payload = 65536,
   /** A larger payload travels by message. */
   MaxInline = 4096,
+  /** How many regions a thread remembers, in a table by id. */
+  Regions = 8192,
   Header = 2 * Line,
   Lane = 2 * Line + Slots * SlotWords + 2 * Payload,
 }
@@ -78,6 +80,7 @@ export const enum Field {
   Options,
   Waits,
   Scalars,
+  Regions,
   Count,
 }
 
@@ -87,7 +90,7 @@ export const enum Option {
   LoadOnly = 2,
 }
 
-/** One region in a payload. */
+/** A region in a payload. One that the thread remembers is only `-1 - id`. */
 export const enum Place {
   Id,
   Buffer,

@@ -1,5 +1,5 @@
 import type { TaskNode } from '@orrery/core';
-import { writePayload } from './payload.js';
+import { PayloadWriter } from './payload.js';
 import { Control, Global, Report, ring, Size, Slot, slotOf, Status, wakeWaiters } from './protocol.js';
 
 /** The host's end of a lane's shared memory. Tickets count records, and wrap. */
@@ -7,6 +7,7 @@ export class RecordRing {
   /** The oldest record that the host has not retired, and the next to be written. */
   head = 0;
   tail = 0;
+  readonly payloads = new PayloadWriter();
   #published = 0;
   #payloadAt = 0;
   #payloadUsed = 0;
@@ -31,7 +32,7 @@ export class RecordRing {
     return this.length < Size.Slots && this.#payloadUsed <= Size.Payload - 2 * Size.MaxInline;
   }
 
-  /** Appends a record with a payload of `size` doubles. One that is too large to lie here must have been sent. */
+  /** Appends a record with a payload of at most `size` doubles. One that is too large to lie here must have been sent. */
   write(task: TaskNode, waitFor: readonly TaskNode[], size: number, parcel: boolean): void {
     const ticket = this.tail;
     const slot = slotOf(this.base, ticket);
@@ -44,9 +45,9 @@ export class RecordRing {
         this.#payloadAt = 0;
       }
       index = ((this.base + Control.Payload) >> 1) + this.#payloadAt;
-      writePayload(this.doubles, index, task, waitFor, parcel);
-      this.#payloadAt += size;
-      this.#payloadUsed += held += size;
+      const written = this.payloads.write(this.doubles, index, task, waitFor, parcel) - index;
+      this.#payloadAt += written;
+      this.#payloadUsed += held += written;
     }
     this.words[slot + Slot.Payload] = index;
     this.words[slot + Slot.Status] = ticket << Status.Bits;
@@ -89,9 +90,8 @@ export class RecordRing {
     return true;
   }
 
-  /** Asks for the host to be woken when most of the lane has run, and says whether it has already. */
-  arm(): boolean {
-    const ticket = (this.head + (((this.length - 1) * 3) >> 2)) | 0;
+  /** Asks for the host to be woken when a record has ended, and says whether it has already. */
+  arm(ticket: number): boolean {
     Atomics.store(this.words, this.base + Control.WakeAt, ticket);
     return this.status(ticket) >= Status.Returned;
   }

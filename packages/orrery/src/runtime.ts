@@ -139,7 +139,7 @@ export class Runtime extends Scope {
     const stopped = new Promise<void>((resolve) => {
       this.#force = () => {
         forced = true;
-        cancelAll(engine.graph.tasks, ({ label }) => aborted(label, closed));
+        cancelAll(engine.graph.tasks(), ({ label }) => aborted(label, closed));
         engine.dispatcher.pump();
         resolve();
       };

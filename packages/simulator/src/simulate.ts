@@ -127,7 +127,7 @@ async function run(driver: SimulatedDriver, outcome: unknown): Promise<void> {
     do if (waiting) await new Promise(setImmediate);
     while (clock.settle() && waiting);
     if (driver.fault !== null) throw driver.fault.error;
-    if (!waiting && engine.graph.tasks.length === 0) return;
+    if (!waiting && engine.graph.size === 0) return;
     // The watchdog ticks, which costs time, so it is left out while nothing can be late or lost.
     const { queued, orphans } = engine.dispatcher;
     if (driver.running === 0 ? queued + orphans.size > 0 : driver.settings.disturb) engine.watchdog.update();

@@ -28,9 +28,9 @@ export function loseMemory(engine: Engine, memory: Memory, failure: OrreryError)
   for (const { region, dirty } of memory.replicas) lose(region.root, dirty);
   for (const { root, box } of memory.downloads) lose(root, boxesOf(box));
 
-  const tasks = engine.graph.tasks.filter(
-    (task) => task.state === State.Committed && task.worker!.node.storage === memory,
-  );
+  const tasks = engine.graph
+    .tasks()
+    .filter((task) => task.state === State.Committed && task.worker!.node.storage === memory);
   for (const task of tasks) {
     // The books say that the task has written, but it has not: the host's older values are still the right ones.
     task.regions.forEach((region, i) => {

@@ -141,7 +141,7 @@ export class DataHandle {
       );
     }
     const copied = this.#borrow('unregister()', Access.Read | Access.Order, () => {
-      sources.forEach((array, i) => array && this.regions[i].pack(array));
+      if (this.engine.host.backed) sources.forEach((array, i) => array && this.regions[i].pack(array));
     });
     this.dispose();
     return copied;

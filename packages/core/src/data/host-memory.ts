@@ -57,6 +57,8 @@ export class HostMemory {
   usedBytes = 0;
   // The first and last pages stay free: no root has address 0, and SIMD kernels may load a little past an end.
   readonly #arenas = [new Arena(0, this.wasm, PAGE, (MAX_PAGES - 1) * PAGE)];
+  /** Stands in for an allocation that has been freed. */
+  readonly nothing: Allocation = { buffer: this.#arenas[0], byteOffset: 0, bytes: 0 };
   readonly #adopted = new Map<ArrayBufferLike, Adopted>();
   #nextId = 1;
 

@@ -6,6 +6,7 @@ import type { TaskNode } from '../tasks/task.js';
 import { type Box, box, forEachRun, offsetIn, volume } from './box.js';
 import type { Allocation, HostMemory } from './host-memory.js';
 import type { Poison } from './poison.js';
+import { Readers } from './readers.js';
 
 /** Planes, rows and columns. */
 export type Triple = readonly [number, number, number];
@@ -37,7 +38,7 @@ export class Root {
 
   constructor(
     readonly host: HostMemory,
-    readonly allocation: Allocation,
+    public allocation: Allocation,
     readonly type: ElementType,
     shape: Triple,
   ) {
@@ -80,9 +81,7 @@ export class Region implements Box {
   /** Unfinished tasks that use it, and one for an open group. At 0 there is nothing to wait for. */
   users = 0;
   writer: TaskNode | null = null;
-  /** Readers since the writer, finished ones included until `sweepAt`. */
-  readers: TaskNode[] | null = null;
-  sweepAt = 0;
+  readonly readers = new Readers();
   group: Group | null = null;
   /** False where the user has switched implicit dependencies off. */
   ordered = true;

@@ -105,6 +105,8 @@ export class Store {
     }
     poisons.heal(root, root.whole);
     host.free(root.allocation);
+    // Finished tasks may still point here, and must not keep a whole buffer alive.
+    root.allocation = host.nothing;
     this.roots--;
     limits.changed();
   }

@@ -28,7 +28,7 @@ export function cancel(task: TaskNode, error: OrreryError): void {
     if (!task.extra!.gang) return;
     task.extra!.gang.abort(error);
   }
-  if (task.state === State.Waiting) task.estimate = NaN;
+  if (task.state === State.Waiting) task.charge = null;
   dispatcher.orphans.delete(task);
   settle(task, error, true);
   dispatcher.offer(task);

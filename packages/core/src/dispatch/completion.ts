@@ -2,7 +2,6 @@ import { Access } from '../codelet/operands.js';
 import type { Engine } from '../engine.js';
 import { OrreryError } from '../errors.js';
 import { operandAt } from '../tasks/bindings.js';
-import { append } from '../tasks/graph.js';
 import { firstFailure } from '../tasks/ledger.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { place, unplace } from './placement.js';
@@ -36,20 +35,17 @@ export function spoiled(task: TaskNode): OrreryError | undefined {
   return undefined;
 }
 
-/** Lets the successors of a committed task be scheduled before it has finished. */
+/** Lets the successors of a task be scheduled before it has finished, if it is in a lane and should end soon. */
 export function release(task: TaskNode): void {
+  if (task.state !== State.Committed || task.flags & (Flag.Released | Flag.Long | Flag.Opaque | Flag.Settled)) return;
+  if (task.worker!.overdue || task.worker!.lane.domain === null) return;
   task.flags |= Flag.Released;
-  const { next } = task;
-  if (next === null) return;
-  if (!Array.isArray(next)) return releaseTo(task, next);
-  for (let i = 0; i < next.length; i++) releaseTo(task, next[i]);
-}
-
-function releaseTo(task: TaskNode, next: TaskNode): void {
-  next.ahead = append(next.ahead, task);
-  if (--next.unreleased > 0 || next.state !== State.Waiting) return;
-  next.worker = task.worker;
-  task.engine.dispatcher.offer(next);
+  for (let i = 0, next; (next = task.successor(i)) !== null; i++) {
+    next.addAhead(task);
+    if (--next.unreleased > 0 || next.state !== State.Waiting) continue;
+    next.worker = task.worker;
+    task.engine.dispatcher.offer(next);
+  }
 }
 
 /** Undoes `release`, and gives the successors that had reached a lane and are out of it again. */
@@ -69,7 +65,7 @@ export function retract(engine: Engine, tasks: readonly TaskNode[], cancelling =
   for (const task of all) {
     unplace(task);
     task.worker = null;
-    task.estimate = NaN;
+    task.charge = null;
     for (const next of unrelease(task)) all.add(next);
   }
   for (const task of [...all].sort((a, b) => a.id - b.id)) {
@@ -113,7 +109,7 @@ export function succeed(task: TaskNode, result: unknown): void {
 export function fail(task: TaskNode, error: OrreryError): void {
   if (task.state === State.Finished) return;
   const { engine } = task;
-  if (Number.isNaN(task.estimate)) task.worker = null;
+  if (task.charge === null) task.worker = null;
   retract(engine, unrelease(task));
   if (!(task.flags & Flag.Settled)) settle(task, error, true);
   const failure = firstFailure(task.outcome as OrreryError);
@@ -127,13 +123,10 @@ export function fail(task: TaskNode, error: OrreryError): void {
 }
 
 function finish(task: TaskNode): void {
-  const { engine, next, extra } = task;
+  const { engine, extra } = task;
   task.state = State.Finished;
-  task.next = task.ahead = null;
-  if (next !== null) {
-    if (!Array.isArray(next)) finishedBefore(task, next);
-    else for (let i = 0; i < next.length; i++) finishedBefore(task, next[i]);
-  }
+  for (let i = 0, next; (next = task.successor(i)) !== null; i++) finishedBefore(task, next);
+  task.next = task.second = task.others = task.ahead = null;
   const { observers } = engine;
   for (let i = 0; i < observers.length; i++) observers[i].finished?.(task);
   if (extra !== null) {

@@ -6,12 +6,17 @@ import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
 import { fail, release, spoiled } from './completion.js';
 import { hasWorkerFor } from './eligibility.js';
-import { place, proceed } from './placement.js';
+import { moveOn, place, proceed } from './placement.js';
+import { Stealer } from './stealer.js';
 import type { Worker } from './worker.js';
 
 /** While a program submits without pause, workers are fed about this often, in microseconds. */
 const BURST_PERIOD_US = 150;
 const MAX_STRIDE = 256;
+/** How many tasks in each lane the plan moves past one before releasing it, while there is other work. */
+const SLACK = 4;
+/** Shorter tasks gain more from staying near their predecessors, and are released at once. */
+const SLACK_FROM_US = 20;
 
 const noPolicy: Policy = { push() {}, pull: () => undefined };
 
@@ -30,7 +35,13 @@ export class Dispatcher {
   lowestPriority = Infinity;
   inverted = false;
 
+  readonly #stealer: Stealer;
   #ready: TaskNode[] = [];
+  /**
+   * Tasks whose end the plan has passed, oldest first. A lane stalls if it gets to a task whose predecessor in another
+   * lane is running late, so these are released only when a lane finds nothing else, or has moved well past them.
+   */
+  readonly #passed: TaskNode[] = [];
   #retryStaged = false;
   #pumping = false;
   #turnQueued = false;
@@ -48,7 +59,9 @@ export class Dispatcher {
     private readonly engine: Engine,
     /** Whether to pump during submissions. */
     private readonly eager: boolean,
-  ) {}
+  ) {
+    this.#stealer = new Stealer(engine);
+  }
 
   /** Has a task looked at in the next pump. It is harmless to offer one that is not ready, or to offer it twice. */
   offer(task: TaskNode): void {
@@ -93,6 +106,7 @@ export class Dispatcher {
       engine.now = engine.platform.now();
       for (let i = 0; i < drivers.length; i++) drivers[i].poll?.();
       this.#feed();
+      if (this.queued === 0 && this.#stealer.steal()) this.#feed();
       for (let i = 0; i < drivers.length; i++) drivers[i].flush?.();
       for (let i = 0; i < observers.length; i++) observers[i].pumped?.();
     } finally {
@@ -102,9 +116,9 @@ export class Dispatcher {
 
   /** Takes queued tasks back from a policy that has forgotten them, to be pushed again. */
   recall(matches: (task: TaskNode) => boolean = () => true): void {
-    const tasks = this.engine.graph.tasks.filter(
-      (task) => task.flags & Flag.InPolicy && !task.extra?.pinned && matches(task),
-    );
+    const tasks = this.engine.graph
+      .tasks()
+      .filter((task) => task.flags & Flag.InPolicy && !task.extra?.pinned && matches(task));
     for (const task of tasks.sort((a, b) => a.id - b.id)) if (this.#take(task)) this.offer(task);
   }
 
@@ -117,7 +131,7 @@ export class Dispatcher {
 
   /** Fails every task that the policy holds, as nothing more can be expected of it. */
   policyFailed(error: OrreryError): void {
-    const tasks = this.engine.graph.tasks.filter((task) => task.state === State.Queued && !task.extra?.pinned);
+    const tasks = this.engine.graph.tasks().filter((task) => task.state === State.Queued && !task.extra?.pinned);
     if (tasks.length === 0) this.engine.ledger.note(error);
     for (const task of tasks) cancel(task, error);
   }
@@ -154,20 +168,17 @@ export class Dispatcher {
         this.#serve(hungry);
         continue;
       }
-      const worker = planner.earliest(this.queued > 0);
-      if (worker === undefined) return;
-      const last = worker.last!;
-      worker.last = null;
-      // A long task says little about when the lanes will get to what follows it.
-      if (last.estimate < worker.lookAheadUs) {
-        if (worker.plannedEnd > planner.time) planner.time = worker.plannedEnd;
-        if (
-          last.state === State.Committed &&
-          !(last.flags & (Flag.Opaque | Flag.Settled)) &&
-          worker.lane.domain !== null
-        )
-          release(last);
+      const passed = this.#passed;
+      if (passed.length > (planner.hungryLanes > 0 ? 0 : SLACK * this.engine.workers.length)) {
+        release(passed.shift()!);
+        continue;
       }
+      while (passed.length > 0 && passed[0].state !== State.Committed) passed.shift();
+      const worker = planner.earliest(this.queued > 0 || passed.length > 0);
+      if (worker === undefined) return;
+      const last = moveOn(worker);
+      if (worker.lane.revoke === undefined || last.estimate < SLACK_FROM_US) release(last);
+      else passed.push(last);
       planner.update(worker);
     }
   }

@@ -49,7 +49,7 @@ export class Gang {
     const gang = (task.more().gang = new Gang(task, members));
     task.state = State.Held;
     task.worker = leader;
-    task.estimate = 0;
+    task.charge = 0;
     gang.#fetch();
   }
 

@@ -3,11 +3,15 @@ import { heldByHost } from '../coherence/loss.js';
 import { OrreryError } from '../errors.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
-import { fail, spoiled } from './completion.js';
+import { fail, release, spoiled } from './completion.js';
 import { thrownByPolicy } from './dispatcher.js';
 import { Gang } from './gang.js';
 import { restoreDeclared, substitutePrivate } from './private-copies.js';
 import type { Worker } from './worker.js';
+
+const TRIVIAL_US = 0.4;
+/** So few are always spread out, in case they turn out to be longer than their kind has been. */
+const FEW_TASKS = 64;
 
 /** The unfinished predecessors of the task being committed. Reused, as lanes copy what they need. */
 const waitFor: TaskNode[] = [];
@@ -39,20 +43,33 @@ export function place(task: TaskNode, worker: Worker): void {
   if (task.implementation !== 0 && !(task.implementation < worker.implementations(task))) task.implementation = 0;
   let estimate = task.footprint!.pace.on(worker.device);
   if (!(estimate < worker.lookAheadUs)) {
-    // Until it has been seen to be short, it fills the lane.
+    task.flags |= Flag.Long;
+    worker.long++;
     estimate = Math.max(worker.lookAheadUs, task.footprint!.length(task, worker, task.implementation) || estimate || 0);
   }
   const { planner } = engine;
   if (worker.load++ === 0) worker.since = engine.now;
   task.worker = worker;
-  task.estimate = estimate;
+  task.charge = Math.ceil(estimate * 1000);
   task.state = State.Staged;
-  worker.backlogUs += estimate;
+  worker.backlogUs += task.estimate;
   worker.plannedEnd =
     (worker.load > 1 && worker.plannedEnd > planner.time ? worker.plannedEnd : planner.time) + estimate;
   worker.last = task;
   proceed(task);
+  // One lane runs such tasks faster than the host can supply them, so they are not worth spreading out.
+  if (estimate < TRIVIAL_US && engine.graph.size > FEW_TASKS && worker.last === task) release(moveOn(worker));
   planner.update(worker);
+}
+
+/** Moves the plan past the end of a worker's last task, and gives the task. */
+export function moveOn(worker: Worker): TaskNode {
+  const last = worker.last!;
+  const { planner } = worker.engine;
+  worker.last = null;
+  // A long task says little about when the lanes will get to what follows it.
+  if (!(last.flags & Flag.Long) && worker.plannedEnd > planner.time) planner.time = worker.plannedEnd;
+  return last;
 }
 
 /** Undoes `place`, for a task that has run or never will here. */
@@ -68,6 +85,8 @@ export function unplace(task: TaskNode): void {
   }
   if (task.flags & Flag.Substituted) restoreDeclared(task);
   task.state = State.Waiting;
+  if (task.flags & Flag.Long) worker.long--;
+  task.flags &= ~Flag.Long;
   if (--worker.load === 0) {
     worker.backlogUs = 0;
     worker.overdue = false;
@@ -98,21 +117,23 @@ export function proceed(task: TaskNode): void {
     if (task.unreleased === 0) task.flags |= Flag.Patient;
     unplace(task);
     task.worker = null;
-    task.estimate = NaN;
+    task.charge = null;
     return engine.dispatcher.offer(task);
   }
   const { storage } = worker.node;
   try {
     if (task.kernel.hasPrivate && !(task.flags & (Flag.Substituted | Flag.Hidden))) substitutePrivate(task, worker);
     const { regions, accesses } = task;
-    if (!worker.lane.hasRoom() || (regions.length > 0 && !engine.coherence.prepare(regions, accesses, storage))) {
+    // With no memory but the host's, coherence has nothing to do.
+    const moves = engine.memories.length > 1;
+    if (!worker.lane.hasRoom() || (moves && !engine.coherence.prepare(regions, accesses, storage))) {
       engine.dispatcher.staged.push(task);
       return;
     }
     if (storage.device !== null) task.heldByHost = heldByHost(task);
     else if (extra !== null && extra.retries > 0) backUp(task);
     worker.lane.start(task, waitFor);
-    engine.coherence.commit(regions, accesses, storage);
+    if (moves) engine.coherence.commit(regions, accesses, storage);
   } catch (error) {
     return cancel(task, error as OrreryError);
   }
@@ -124,6 +145,7 @@ export function proceed(task: TaskNode): void {
 
 /** Keeps the values that a retry would have to start from. */
 export function backUp(task: TaskNode): void {
+  if (!task.engine.host.backed) return;
   const updates = Access.Read | Access.Write;
   task.extra!.backup = task.regions.map((region, i) =>
     (task.accesses[i] & updates) === updates ? region.pack() : null,

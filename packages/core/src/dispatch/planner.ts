@@ -17,6 +17,8 @@ export const enum Phase {
 export class Planner {
   /** The moment that the plan has reached. Only differences from `plannedEnd` mean anything. */
   time = 0;
+  /** How many of the hungry workers have lanes that wait for each other. */
+  hungryLanes = 0;
   /** A stack. Those below `#dry` have pulled in vain since the last push. */
   readonly #hungry: Worker[] = [];
   #dry = 0;
@@ -24,7 +26,7 @@ export class Planner {
 
   /** Call after a worker's load has changed. */
   update(worker: Worker): void {
-    const wants = worker.load < worker.depth || worker.backlogUs < worker.lookAheadUs;
+    const wants = worker.load < worker.depth || (worker.long === 0 && worker.backlogUs < worker.capacityUs);
     const open = wants && !worker.overdue && !worker.removed && worker.lane.hasRoom();
     const phase = !open ? Phase.Full : worker.last === null ? Phase.Hungry : Phase.Planning;
     if (phase === worker.phase) return;
@@ -35,6 +37,8 @@ export class Planner {
       swap(this.#planning, worker.position, this.#planning.length - 1);
       this.#planning.pop();
     }
+    if (worker.lane.revoke !== undefined)
+      this.hungryLanes += +(phase === Phase.Hungry) - +(worker.phase === Phase.Hungry);
     worker.phase = phase;
     if (phase !== Phase.Full)
       worker.position = (phase === Phase.Hungry ? this.#hungry : this.#planning).push(worker) - 1;

@@ -11,7 +11,7 @@ function account(task: TaskNode, start: number, end: number): void {
   worker.overdue = false;
   if (task.flags & Flag.LoadOnly) return;
   worker.tasks++;
-  worker.busyUs += end - start;
+  worker.busyUs += worker.latestUs = end - start;
   const { observers } = engine;
   for (let i = 0; i < observers.length; i++) observers[i].ran?.(task, worker, start, end);
 }

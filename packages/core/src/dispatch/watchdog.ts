@@ -7,7 +7,7 @@ import { hasWorkerFor, noWorkerError } from './eligibility.js';
 import type { Worker } from './worker.js';
 
 const TICK_MS = 10;
-/** A worker is overdue when it has made no progress for four times its backlog, and this much more. */
+/** A worker is overdue when it has made no progress for twice its backlog, and this much more. */
 const OVERDUE_US = 15_000;
 /** How long a policy may hold tasks while every worker idles. It may be waiting on a timer of its own. */
 const LOST_TICKS = 2000 / TICK_MS;
@@ -30,7 +30,7 @@ export class Watchdog {
   /** While there are tasks it ticks, which also keeps the process alive. */
   update(): void {
     const { engine } = this;
-    if (this.#cancelTimer !== null || engine.graph.tasks.length === 0) return;
+    if (this.#cancelTimer !== null || engine.graph.size === 0) return;
     this.#cancelTimer = engine.platform.after(TICK_MS, () => {
       this.#cancelTimer = null;
       engine.dispatcher.pump();
@@ -68,7 +68,7 @@ export class Watchdog {
 
   #checkOverdue(worker: Worker): void {
     const { now, planner, dispatcher, workers } = this.engine;
-    if (worker.load > 0 && !worker.overdue && now - worker.since > OVERDUE_US + 4 * worker.backlogUs) {
+    if (worker.load > 0 && !worker.overdue && now - worker.since > OVERDUE_US + 2 * worker.backlogUs) {
       worker.overdue = true;
       planner.update(worker);
       this.#undrained.add(worker);
@@ -101,7 +101,7 @@ export class Watchdog {
     if (dispatcher.queued > 0) engine.planner.refresh();
     if (++this.#stalledTicks < LOST_TICKS) return;
     this.#stalledTicks = 0;
-    for (const task of engine.graph.tasks.filter(({ state }) => state === State.Queued)) {
+    for (const task of engine.graph.tasks().filter(({ state }) => state === State.Queued)) {
       const lost =
         'has held %s for two seconds while every worker was idle. Make sure that pull() can return every task that push() accepts.';
       cancel(task, hasWorkerFor(task) ? dispatcher.policyError(task, lost) : noWorkerError(task));

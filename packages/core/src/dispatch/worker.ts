@@ -21,8 +21,10 @@ export interface WorkerOptions {
   readonly software?: boolean;
   /** How many tasks it holds, however long they are. The default is 1. */
   readonly depth?: number;
-  /** Past that, the microseconds of short tasks that it holds. The default is 0: no look-ahead. */
+  /** It holds more if all are measured at under this many microseconds. The default is 0: no look-ahead. */
   readonly lookAheadUs?: number;
+  /** The microseconds of such tasks that it holds. The default is `lookAheadUs`. */
+  readonly capacityUs?: number;
 }
 
 /** A worker as the engine and policies know it. */
@@ -38,12 +40,15 @@ export class Worker {
   readonly speed: number;
   readonly depth: number;
   readonly lookAheadUs: number;
+  readonly capacityUs: number;
   /** Whether its kind alone decides what it can run. */
   readonly #easy: boolean;
 
   /** Tasks placed on it and not finished, and their predicted microseconds. */
   load = 0;
   backlogUs = 0;
+  /** Those of them with `Flag.Long`. */
+  long = 0;
   /** When it was last seen to make progress. */
   since = 0;
   /** Whether its current task has run far longer than predicted. Policies should place tasks elsewhere. */
@@ -54,6 +59,7 @@ export class Worker {
   tasks = 0;
   failures = 0;
   busyUs = 0;
+  latestUs = 0;
   restarts = 0;
 
   // The planner's state.
@@ -78,6 +84,7 @@ export class Worker {
     this.speed = options.speed ?? 1;
     this.depth = options.depth ?? 1;
     this.lookAheadUs = options.lookAheadUs ?? 0;
+    this.capacityUs = options.capacityUs ?? this.lookAheadUs;
     this.#easy = memory.storage.device === null && this.lane.refuses === undefined;
   }
 

@@ -4,19 +4,16 @@ import type { Engine } from '../engine.js';
 import { Group } from './groups.js';
 import { Flag, State, type TaskNode } from './task.js';
 
-/** Adds to a list that is usually empty or one task long, without an array for those cases. */
-export function append(list: TaskNode | TaskNode[] | null, task: TaskNode): TaskNode | TaskNode[] {
-  if (list === null) return task;
-  if (!Array.isArray(list)) return [list, task];
-  list.push(task);
-  return list;
-}
+/** An emptied graph keeps at most this many slots. */
+const KEPT_SLOTS = 1 << 16;
 
 /** The unfinished tasks, and the order among them that their accesses imply. */
 export class Graph {
-  /** In no particular order. */
-  readonly tasks: TaskNode[] = [];
+  size = 0;
   nextId = 0;
+  /** A task, or else the index of the next free slot. A task keeps its slot, so leaving touches no other. */
+  #slots: (TaskNode | number)[] = [];
+  #free = -1;
   /** Which accesses are ordered like writes. Checking orders reads too, so that it blames the right task. */
   readonly #exclusive: number;
 
@@ -27,10 +24,21 @@ export class Graph {
     this.#exclusive = Access.Write | Access.Order | (checkReads ? Access.Read : 0);
   }
 
+  /** A new list of them all, in no particular order. */
+  tasks(): TaskNode[] {
+    return this.#slots.filter((slot) => typeof slot !== 'number');
+  }
+
   /** Takes in a task, with no dependencies yet. */
   enter(task: TaskNode): void {
-    task.slot = this.tasks.length;
-    this.tasks.push(task);
+    const slots = this.#slots;
+    if (this.#free < 0) {
+      task.slot = slots.push(task) - 1;
+    } else {
+      this.#free = slots[(task.slot = this.#free)] as number;
+      slots[task.slot] = task;
+    }
+    this.size++;
     task.ledger.entered(task);
     const { regions } = task;
     for (let i = 0; i < regions.length; i++) {
@@ -51,33 +59,29 @@ export class Graph {
         if (access !== Access.Scratch) Group.join(task, i);
       } else if (!region.ordered && !(access & Access.Order)) {
         // It waits only for the switch and for the host's accesses, and whatever is ordered like a write waits for it.
-        this.#after(region, task, false);
-        this.#addReader(region, task);
+        this.#after(region, task, Access.Read);
+        region.readers.add(task);
       } else {
-        const writes = (access & this.#exclusive) !== 0;
-        this.#after(region, task, writes);
+        this.#after(region, task, access);
         const { overlaps } = region;
         for (let j = 0; j < overlaps.length && region.length > 0; j++) {
-          if (overlaps[j].users > 0 && overlaps[j].length > 0) this.#after(overlaps[j], task, writes);
+          if (overlaps[j].users > 0 && overlaps[j].length > 0) this.#after(overlaps[j], task, access);
         }
-        if (writes) {
+        if (access & this.#exclusive) {
           region.writer = task;
-          region.readers = null;
+          region.readers.clear();
         } else {
-          this.#addReader(region, task);
+          region.readers.add(task);
         }
       }
     }
   }
 
   depend(before: TaskNode, task: TaskNode): void {
-    if (before === task || before.state === State.Finished) return;
-    const { next } = before;
-    if (next === task || (Array.isArray(next) && next[next.length - 1] === task)) return;
-    before.next = append(next, task);
+    if (before === task || before.state === State.Finished || !before.addSuccessor(task)) return;
     task.unfinished++;
     if (before.flags & Flag.Released) {
-      task.ahead = append(task.ahead, before);
+      task.addAhead(before);
       task.worker = before.worker;
     } else {
       task.unreleased++;
@@ -88,35 +92,31 @@ export class Graph {
 
   /** Lets go of a finished task and of the data that it used. */
   leave(task: TaskNode): void {
-    const last = this.tasks.pop()!;
-    if (last !== task) this.tasks[(last.slot = task.slot)] = last;
+    this.#slots[task.slot] = this.#free;
+    this.#free = task.slot;
+    if (--this.size === 0 && this.#slots.length > KEPT_SLOTS) {
+      this.#slots = [];
+      this.#free = -1;
+    }
     const { regions } = task;
     const { store } = this.engine;
     for (let i = 0; i < regions.length; i++) {
       const region = regions[i];
       if (region.writer === task) region.writer = null;
       if (--region.users === 0) {
-        region.readers = null;
+        region.readers.clear();
         if (region.owners === 0) store.tidyRegion(region);
       }
       if (--region.root.users === 0 && region.root.disposed) store.tidyRoot(region.root);
     }
   }
 
-  #after(region: Region, task: TaskNode, writes: boolean): void {
+  #after(region: Region, task: TaskNode, access: number): void {
     region.group?.close();
-    if (region.writer !== null) this.depend(region.writer, task);
-    const { readers } = region;
-    if (writes && readers !== null) for (let i = 0; i < readers.length; i++) this.depend(readers[i], task);
-  }
-
-  #addReader(region: Region, task: TaskNode): void {
-    if (region.readers === null) {
-      region.readers = [task];
-      region.sweepAt = 64;
-    } else if (region.readers.push(task) >= region.sweepAt) {
-      region.readers = region.readers.filter(({ state }) => state !== State.Finished);
-      region.sweepAt = 64 + 2 * region.readers.length;
-    }
+    const { writer, readers } = region;
+    const count = access & this.#exclusive ? readers.size : 0;
+    // Readers come after the writer already. The edge is kept where values flow along it, for the sake of ranks.
+    if (writer !== null && (count === 0 || access & Access.Read)) this.depend(writer, task);
+    for (let i = 0; i < count; i++) this.depend(readers.at(i), task);
   }
 }

@@ -3,6 +3,7 @@ import { Access } from '../codelet/operands.js';
 import type { Engine } from '../engine.js';
 import type { OrreryError } from '../errors.js';
 import type { CodeletModel } from '../models/models.js';
+import { SharedLists } from './shared-lists.js';
 
 /** A codelet as one engine knows it, with what every submission would otherwise work out again. */
 export class Kernel {
@@ -17,6 +18,7 @@ export class Kernel {
   /** Whether an operand is `scratch` or `redux`, and so has a private copy on each worker. */
   readonly hasPrivate: boolean;
   readonly model: CodeletModel;
+  readonly lists = new SharedLists();
   /** Set by the CPU driver when loading it hangs or kills the thread, so that it is not tried again. */
   broken: OrreryError | null = null;
 

@@ -20,11 +20,12 @@ function plainTask(kernel: Kernel, ledger: Ledger, data: Given, args: Given, pri
   if (operands.length === 1) {
     regions = checkHandle(kernel, operands[0], data?.[operands[0].name]).regions;
   } else if (operands.length > 1) {
-    const list = (regions = new Array<Region>(operands.length));
+    const list = new Array<Region>(operands.length);
     for (let i = 0; i < operands.length; i++)
       list[i] = checkHandle(kernel, operands[i], data?.[operands[i].name]).values;
+    regions = kernel.lists.regions(list);
   }
-  const values = scalars.length === 0 ? none : captureScalars(kernel, args);
+  const values = scalars.length === 0 ? none : kernel.lists.scalars(captureScalars(kernel, args));
   return new TaskNode(kernel.engine.graph.nextId++, kernel, ledger, regions, kernel.accesses, values, kinds, priority);
 }
 

@@ -52,6 +52,10 @@ export const enum Flag {
   Substituted = 1024,
   /** It has been pulled from the policy before, so it has had its wait in line. */
   Requeued = 2048,
+  /** It has been taken back for an idle worker, which is done only once. */
+  Stolen = 4096,
+  /** It is long or unmeasured, so nothing is placed behind it. */
+  Long = 8192,
 }
 
 /** What few tasks have, kept apart so that the rest stay small. */
@@ -99,16 +103,18 @@ export class TaskNode implements Task, TaskInfo {
   unfinished = 0;
   /** Those of them that have not been released either. */
   unreleased = 0;
-  /** Its successors. Most tasks have at most one. */
-  next: TaskNode | TaskNode[] | null = null;
+  /** Its first two successors, and the rest. Few tasks have more, and an array would double the size of one. */
+  next: TaskNode | null = null;
+  second: TaskNode | null = null;
+  others: TaskNode[] | null = null;
   /** Predecessors that were released before they finished. */
   ahead: TaskNode | TaskNode[] | null = null;
   /** Where it is placed. Before that, the worker of the predecessor that let it go, if any. */
   worker: Worker | null = null;
   /** Which of the alternatives for its worker's kind to run. The policy may set it. */
   implementation = 0;
-  /** The microseconds that its worker was charged for it. */
-  estimate = NaN;
+  /** The nanoseconds that its worker was charged for it. A field that held fractions would cost each task an allocation. */
+  charge: number | null = null;
   /** For its lane's use. */
   ticket = 0;
   /** For the policy's use. */
@@ -170,9 +176,38 @@ export class TaskNode implements Task, TaskInfo {
     return this.state === State.Finished ? this.worker?.info : undefined;
   }
 
-  /** Allocates: for policies that look at the graph. */
+  /** `charge` in microseconds. */
+  get estimate(): number {
+    return this.charge! / 1000;
+  }
+
+  /** Allocates. */
   get successors(): readonly TaskNode[] {
-    return this.next === null ? [] : Array.isArray(this.next) ? this.next : [this.next];
+    return [this.next, this.second, ...(this.others ?? [])].filter((task) => task !== null);
+  }
+
+  /** Null past the last. */
+  successor(index: number): TaskNode | null {
+    if (index < 2) return index === 0 ? this.next : this.second;
+    return this.others !== null && index - 2 < this.others.length ? this.others[index - 2] : null;
+  }
+
+  /** Gives false if the task is its latest successor already. */
+  addSuccessor(task: TaskNode): boolean {
+    const { others } = this;
+    if ((others === null ? (this.second ?? this.next) : others[others.length - 1]) === task) return false;
+    if (this.next === null) this.next = task;
+    else if (this.second === null) this.second = task;
+    else if (others === null) this.others = [task];
+    else if (others.length === 1) this.others = [others[0], task];
+    else others.push(task);
+    return true;
+  }
+
+  addAhead(task: TaskNode): void {
+    const { ahead } = this;
+    if (Array.isArray(ahead)) ahead.push(task);
+    else this.ahead = ahead === null ? task : [ahead, task];
   }
 
   /** How errors name it. */

@@ -1,7 +1,6 @@
 import type { BarrierWord as Word, CodeletContext, WasmMemory, WorkerInfo } from '@orrery/core';
 import { invalid, OrreryError } from '@orrery/core/errors';
 import type { CodeletMessage, Parcel } from '../messages.js';
-import { Place } from '../protocol.js';
 import type { Decoder } from './decoder.js';
 
 const [ARRIVED, ROUND, LEFT]: [Word.Arrived, Word.Round, Word.Left] = [0, 1, 2];
@@ -69,8 +68,8 @@ export class Context implements CodeletContext {
       if (operand.name !== name || index !== which) continue;
       const { rank, arrays, fields: names } = operand.layout;
       if (names.includes('firstRow')) return [fields[names.indexOf('firstRow')]];
-      const place = decoder.place(region + arrays.findIndex(({ type }) => type === 'element'));
-      return [place[Place.Z], place[Place.Y], place[Place.X]].slice(rank < 0 ? 2 : 3 - rank);
+      const { z, y, x } = decoder.regions[region + arrays.findIndex(({ type }) => type === 'element')];
+      return [z, y, x].slice(rank < 0 ? 2 : 3 - rank);
     }
     throw invalid('The argument of context.origin()', "the name of one of the codelet's operands", name);
   };

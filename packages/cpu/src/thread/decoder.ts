@@ -1,67 +1,73 @@
 import type { ArrayOf, ElementType, NamedOperand, Signature, WasmMemory } from '@orrery/core';
 import { arrayTypes } from '@orrery/core/elements';
 import { denseView, layoutView } from '@orrery/core/views';
-import { Field, Place } from '../protocol.js';
+import { Field, Place, Size } from '../protocol.js';
 import type { Inbox } from './inbox.js';
+import { Placed } from './placed.js';
 
-const CACHED_VIEWS = 8192;
-const nothing = Object.freeze({});
+/** One handle of the current task. */
+export interface DecodedHandle {
+  readonly operand: NamedOperand;
+  /** Its place among those of a `many` operand. */
+  readonly index: number;
+  /** The index of its first region. */
+  readonly region: number;
+  readonly fields: Float64Array;
+}
 
 /** Turns the payload of the current record into what its codelet is called with. */
 export class Decoder {
+  /** The regions of the current record, and perhaps more of an earlier one. */
+  readonly regions: Placed[] = [];
   #payload: Float64Array = new Float64Array(0);
   #scalars = 0;
-  #regions = 0;
-  /** Cursors into the scalars and the regions. */
+  /** Cursors for `operand`. */
   #scalar = 0;
   #region = 0;
-  // Making a typed array costs more than the rest of a task, so views are kept by region and rank.
-  readonly #keys = new Float64Array(CACHED_VIEWS).fill(-1);
-  readonly #views = new Array<unknown>(CACHED_VIEWS).fill(null);
-
+  readonly #known = new Array<Placed | null>(Size.Regions).fill(null);
   /** The buffers that the WebAssembly memory has had. Growing it makes a new one, and leaves the old ones valid. */
   readonly #wasmBuffers = new WeakSet<ArrayBufferLike>();
 
   constructor(private readonly inbox: Inbox) {}
 
+  /** Call for every record, run or not, as the host counts on each description having been read. */
   open(payload: Float64Array, at: number): void {
+    const count = payload[at + Field.Regions] | 0;
     this.#payload = payload;
     this.#scalars = at + Field.Count + 2 * (payload[at + Field.Waits] | 0);
-    this.#regions = this.#scalars + (payload[at + Field.Scalars] | 0);
-  }
-
-  forgetViews(): void {
-    this.#keys.fill(-1);
-    this.#views.fill(null);
-  }
-
-  args({ scalars }: Signature, cloned: Record<string, unknown> | null): object {
-    if (scalars.length === 0) return cloned ?? nothing;
-    const args = cloned ?? {};
-    for (let i = 0; i < scalars.length; i++) {
-      const value = this.#payload[this.#scalars + i];
-      args[scalars[i].name] = scalars[i].type === 'bool' ? value !== 0 : value;
+    at = this.#scalars + (payload[at + Field.Scalars] | 0);
+    for (let i = 0; i < count; i++) {
+      const id = payload[at];
+      this.regions[i] =
+        id < 0
+          ? this.#known[(-1 - id) & (Size.Regions - 1)]!
+          : (this.#known[id & (Size.Regions - 1)] = new Placed(payload, at));
+      at += id < 0 ? 1 : Place.Count;
     }
-    return args;
   }
 
-  data({ operands, scalars }: Signature): object {
-    if (operands.length === 0) return nothing;
-    const data: Record<string, unknown> = {};
-    this.#scalar = this.#scalars + scalars.length;
-    this.#region = this.#regions;
-    for (let i = 0; i < operands.length; i++) {
-      const operand = operands[i];
-      data[operand.name] = operand.many ? this.#list(operand) : this.#handle(operand);
-    }
-    return data;
+  /** Lets go of a buffer. */
+  forgetViews(buffer: number): void {
+    for (const placed of [...this.#known, ...this.regions]) if (placed?.buffer === buffer) placed.view = null;
   }
 
-  /** Each handle of the task, with the index of its first region and its fields. */
-  *handles({
-    operands,
-    scalars,
-  }: Signature): Generator<{ operand: NamedOperand; index: number; region: number; fields: Float64Array }> {
+  scalar(index: number): number {
+    return this.#payload[this.#scalars + index];
+  }
+
+  /** Starts on the operands, which come after this many scalar arguments. */
+  rewind(scalars: number): void {
+    this.#scalar = this.#scalars + scalars;
+    this.#region = 0;
+  }
+
+  /** The view of the next operand. */
+  operand(operand: NamedOperand): unknown {
+    if (!operand.many) return this.#handle(operand);
+    return Array.from({ length: this.#payload[this.#scalar++] }, () => this.#handle(operand));
+  }
+
+  *handles({ operands, scalars }: Signature): Generator<DecodedHandle> {
     let scalar = this.#scalars + scalars.length;
     let region = 0;
     for (const operand of operands) {
@@ -77,17 +83,10 @@ export class Decoder {
     }
   }
 
-  /** The numbers that describe a region, indexed by `Place`. */
-  place(region: number): Float64Array {
-    const at = this.#regions + region * Place.Count;
-    return this.#payload.subarray(at, at + Place.Count);
-  }
-
   /** A region's elements, from its first to its last. */
-  array(type: ElementType, payload: Float64Array, at: number): ArrayOf {
+  array(type: ElementType, { buffer: id, byteOffset, span }: Placed): ArrayOf {
     const Type = arrayTypes[type];
-    const source = this.inbox.buffer(payload[at + Place.Buffer]);
-    const [byteOffset, span] = [payload[at + Place.ByteOffset], payload[at + Place.Span]];
+    const source = this.inbox.buffer(id);
     if (!('buffer' in source)) return new Type(source, byteOffset, span);
     // The host may have grown the memory without this thread having heard.
     if (source.buffer.byteLength < byteOffset + span * Type.BYTES_PER_ELEMENT) source.grow(0);
@@ -100,10 +99,6 @@ export class Decoder {
     return this.#wasmBuffers.has(buffer) || buffer === (this.inbox.buffer(0) as WasmMemory).buffer;
   }
 
-  #list(operand: NamedOperand): unknown[] {
-    return Array.from({ length: this.#payload[this.#scalar++] }, () => this.#handle(operand));
-  }
-
   #handle({ layout, type }: NamedOperand): unknown {
     if (layout.rank >= 0) return this.#view(type, layout.rank);
     const arrays = [];
@@ -112,22 +107,11 @@ export class Decoder {
   }
 
   #view(type: ElementType, rank: number): unknown {
-    const p = this.#payload;
-    const at = this.#region;
-    this.#region += Place.Count;
-    const entry = p[at + Place.Id] & (CACHED_VIEWS - 1);
-    const key = p[at + Place.Id] * 4 + rank;
-    if (this.#keys[entry] === key) return this.#views[entry];
-    const array = this.array(type, p, at);
-    this.#keys[entry] = key;
-    return (this.#views[entry] = denseView(
-      rank,
-      array,
-      p[at + Place.Depth] | 0,
-      p[at + Place.Rows] | 0,
-      p[at + Place.Cols] | 0,
-      p[at + Place.RootRows] | 0,
-      p[at + Place.Stride] | 0,
-    ));
+    const placed = this.regions[this.#region++];
+    if (placed.viewRank === rank) return placed.view;
+    const { depth, rows, cols, rootRows, stride } = placed;
+    placed.view = denseView(rank, this.array(type, placed), depth, rows, cols, rootRows, stride);
+    placed.viewRank = rank;
+    return placed.view;
   }
 }

@@ -7,6 +7,15 @@ const REST_AFTER_MS = 30;
 /** The clock is read once in so many spins. */
 const SPINS_PER_READING = 32;
 
+const nativePause = (Atomics as { pause?: () => void }).pause;
+let stall = 2.5;
+
+/** Idles for some tens of nanoseconds, leaving the core to its sibling thread, which may well be the host. */
+function pause(): void {
+  if (nativePause) return nativePause();
+  for (let i = 0; i < 6; i++) stall = Math.sqrt(stall + 4);
+}
+
 /** The thread's end of a lane: waiting for records and for their predecessors, claiming them, and ending them. */
 export class LaneReader {
   readonly words: Int32Array;
@@ -37,8 +46,10 @@ export class LaneReader {
     const base = this.#base;
     if (this.#published()) return true;
     this.#fresh = false;
-    for (let i = 1, until = now() + this.#spinUs; i % SPINS_PER_READING !== 0 || now() < until; i++)
+    for (let i = 1, until = now() + this.#spinUs; i % SPINS_PER_READING !== 0 || now() < until; i++) {
       if (this.#published()) return true;
+      pause();
+    }
     for (;;) {
       // Read the bell before looking again: a ring after the look then keeps the wait from starting.
       const bell = Atomics.load(words, base + Control.Bell);
@@ -137,7 +148,8 @@ export class LaneReader {
   #await(slot: number, stamp: number): boolean {
     const { words } = this;
     const base = this.#base;
-    const until = now() + this.#spinUs;
+    // The thread that it waits for may need this very core.
+    const until = now() + this.#spinUs / 3;
     let blocked = false;
     this.#fresh = false;
     for (let i = 1; ; i++) {
@@ -156,6 +168,8 @@ export class LaneReader {
         blocked = true;
         Atomics.store(words, base + Control.WaitingOn, slot);
         Atomics.add(words, Global.Blocked, 1);
+      } else {
+        pause();
       }
     }
   }

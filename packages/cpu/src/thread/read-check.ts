@@ -1,20 +1,19 @@
 import { createHash } from 'node:crypto';
 import type { Signature } from '@orrery/core';
 import type { Failure } from '../messages.js';
-import { Place } from '../protocol.js';
 import type { Decoder } from './decoder.js';
 
 function digests(decoder: Decoder, signature: Signature) {
   return [...decoder.handles(signature)].flatMap(({ operand, region }) =>
     operand.layout.arrays.flatMap(({ type }, i) => {
       if (type === 'element' && operand.mode !== 'r') return [];
-      const place = decoder.place(region + i);
-      const array = decoder.array(type === 'element' ? operand.type : type, place, 0);
+      const place = decoder.regions[region + i];
+      const array = decoder.array(type === 'element' ? operand.type : type, place);
       const hash = createHash('sha1');
-      for (let z = 0; z < place[Place.Depth]; z++) {
-        for (let y = 0; y < place[Place.Rows]; y++) {
-          const start = (z * place[Place.RootRows] + y) * place[Place.Stride];
-          hash.update(array.subarray(start, start + place[Place.Cols]));
+      for (let z = 0; z < place.depth; z++) {
+        for (let y = 0; y < place.rows; y++) {
+          const start = (z * place.rootRows + y) * place.stride;
+          hash.update(array.subarray(start, start + place.cols));
         }
       }
       return { name: operand.name, region: region + i, digest: hash.digest('base64') };

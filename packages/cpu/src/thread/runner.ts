@@ -3,6 +3,7 @@ import { messageOf } from '@orrery/core/errors';
 import type { CodeletMessage, Failure, Parcel, Reply, ThreadSetup } from '../messages.js';
 import { Field, Option, Report, Slot, Status } from '../protocol.js';
 import { detach, packThrown } from '@orrery/core/thrown';
+import { type Caller, callerFor } from './caller.js';
 import { Context, type Current } from './context.js';
 import { Decoder } from './decoder.js';
 import { Inbox } from './inbox.js';
@@ -10,7 +11,9 @@ import { LaneReader } from './lane-reader.js';
 import { freeVariable, type Functions, loadFailure, loadFunctions } from './load-codelet.js';
 import { Strays } from './strays.js';
 
-interface Loaded extends Functions {
+interface Loaded {
+  readonly functions: Functions;
+  readonly callers: readonly Caller[];
   readonly message: CodeletMessage;
   readonly context: Context;
 }
@@ -45,7 +48,7 @@ export class Runner implements Current {
   constructor(private readonly setup: ThreadSetup) {
     this.#lane = new LaneReader(setup);
     this.#inbox = new Inbox(setup.port, setup.memory, ({ kind, id }) =>
-      kind === 'drop-buffer' ? this.decoder.forgetViews() : this.#loaded.delete(id),
+      kind === 'drop-buffer' ? this.decoder.forgetViews(id) : this.#loaded.delete(id),
     );
     this.decoder = new Decoder(this.#inbox);
   }
@@ -63,6 +66,7 @@ export class Runner implements Current {
       this.parcel =
         at < 0 || (payload[at + Field.Options] | 0) & Option.Parcel ? this.#inbox.takeParcel(lane.ticket) : undefined;
       if (at < 0) [payload, at] = [this.parcel!.payload!, 0];
+      this.decoder.open(payload, at);
       const id = payload[at + Field.Kernel] | 0;
       if (this.#last?.message.id !== id) this.#last = this.#loaded.get(id);
       const codelet = this.#last;
@@ -91,7 +95,8 @@ export class Runner implements Current {
       functions = await loadFunctions(message, entry);
       const context = new Context(this, message, worker, memory);
       if (functions.setup) context.state = await functions.setup(context);
-      this.#loaded.set(id, { cpu: functions.cpu, setup: functions.setup, advice: functions.advice, message, context });
+      const callers = functions.cpu.map((cpu) => callerFor(cpu, message, this.decoder, context));
+      this.#loaded.set(id, { functions, callers, message, context });
     } catch (thrown) {
       failure = (functions && freeVariable(functions, thrown)) ?? loadFailure(message, thrown, functions !== undefined);
     }
@@ -109,14 +114,13 @@ export class Runner implements Current {
     let failure: Failure | undefined;
     strays.touched = false;
     if (!((payload[at + Field.Options] | 0) & Option.LoadOnly)) {
-      decoder.open(payload, at);
       if (this.#watchReads) this.#checkReads = this.#watchReads(decoder, message);
-      const cpu = codelet.cpu[payload[at + Field.Implementation] | 0];
+      const call = codelet.callers[payload[at + Field.Implementation] | 0];
       strays.calling = this.#lane.ticket;
       try {
-        result = cpu(decoder.data(message), decoder.args(message, this.parcel?.cloned ?? null), codelet.context);
+        result = call(this.parcel?.cloned);
       } catch (thrown) {
-        failure = freeVariable(codelet, thrown) ?? thrownFailure('threw', thrown);
+        failure = freeVariable(codelet.functions, thrown) ?? thrownFailure('threw', thrown);
       }
       strays.calling = NaN;
     }
@@ -131,7 +135,7 @@ export class Runner implements Current {
     try {
       result = await result;
     } catch (thrown) {
-      failure = freeVariable(codelet, thrown) ?? thrownFailure('threw', thrown);
+      failure = freeVariable(codelet.functions, thrown) ?? thrownFailure('threw', thrown);
     }
     // Node reports unhandled rejections only once the microtasks have run out.
     await new Promise(setImmediate);

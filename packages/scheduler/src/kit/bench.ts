@@ -53,7 +53,7 @@ export class Bench {
   async finish(): Promise<void> {
     const { engine, clock } = this;
     let patience = PATIENCE_MS;
-    for (clock.settle(); engine.graph.tasks.length > 0; clock.settle()) {
+    for (clock.settle(); engine.graph.size > 0; clock.settle()) {
       if (clock.now() > LIMIT_US) throw new Error('tasks were still waiting after an hour of virtual time');
       if (clock.advance(() => (engine.now = clock.now()))) {
         if (this.#running === 0 && patience === 0) engine.watchdog.update();

@@ -1,4 +1,4 @@
-import type { Engine, TaskNode } from '@orrery/core';
+import { type Engine, TaskNode } from '@orrery/core';
 import { expect, test } from 'vitest';
 import { Measure, Ranks } from './ranks.js';
 
@@ -8,8 +8,8 @@ function graph() {
   const engine = { workers, graph: { nextId: 0 }, models: { handover: () => 1 } };
   const add = (lengths: number[], ...after: TaskNode[]) => {
     const length = (_: unknown, { device }: { device: number }) => (visits++, lengths[device]);
-    const task = { id: engine.graph.nextId++, kinds: 1, next: null, footprint: { length } } as unknown as TaskNode;
-    for (const before of after) before.next = [before.next ?? [], task].flat();
+    const task = Object.assign(new TaskNode(engine.graph.nextId++), { kinds: 1, footprint: { length } });
+    for (const before of after) before.addSuccessor(task);
     return task;
   };
   return { ranks: new Ranks(engine as unknown as Engine), add, visits: () => visits / 4 };

@@ -84,8 +84,8 @@ export class Ranks {
     cursors.push(0);
     while (path.length > 0) {
       const task = path[path.length - 1];
-      const successor = successorAt(task, cursors[cursors.length - 1]++);
-      if (successor === undefined) {
+      const successor = task.successor(cursors[cursors.length - 1]++);
+      if (successor === null) {
         this.#settle(task);
         path.pop();
         cursors.pop();
@@ -103,7 +103,7 @@ export class Ranks {
     const { models } = this.engine;
     let mean = 0;
     let least = 0;
-    for (let i = 0, successor; (successor = successorAt(task, i)) !== undefined; i++) {
+    for (let i = 0, successor; (successor = task.successor(i)) !== null; i++) {
       if (!this.#knows(successor)) continue;
       const at = (successor.tag as number) - this.#base;
       mean = Math.max(mean, this.#values[at + Measure.Mean] + models.handover(task, successor, this.#memories));
@@ -152,9 +152,4 @@ export class Ranks {
     this.#memories = [...new Set(real.map(({ node }) => node))].filter(({ id }) => id !== 0).slice(0, 8);
     this.#stale = true;
   }
-}
-
-function successorAt({ next }: TaskNode, index: number): TaskNode | undefined {
-  if (Array.isArray(next)) return index < next.length ? next[index] : undefined;
-  return index === 0 && next !== null ? next : undefined;
 }

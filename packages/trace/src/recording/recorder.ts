@@ -59,7 +59,7 @@ export class Recorder implements Observer {
   ) {
     this.#origin = engine.platform.now();
     this.describeMachine();
-    const underWay = engine.graph.tasks.toSorted((a, b) => a.id - b.id);
+    const underWay = engine.graph.tasks().toSorted((a, b) => a.id - b.id);
     for (const task of underWay) this.#enter(task, false);
     for (const task of underWay) for (const next of task.successors) this.dependency(task, next);
     ring.publish();
@@ -123,12 +123,12 @@ export class Recorder implements Observer {
   pumped(): void {
     const { workers, graph, dispatcher, now } = this.engine;
     if (workers !== this.#workers) this.describeMachine();
-    const idle = graph.tasks.length === 0;
+    const idle = graph.size === 0;
     // The return to rest is sampled however soon it comes, or the last lengths would seem to hold for ever.
     if (idle ? !this.#wasIdle : now - this.#sampledAt >= QUEUE_PERIOD_US) {
       let placed = 0;
       for (let i = 0; i < workers.length; i++) placed += workers[i].load;
-      const waiting = Math.max(0, graph.tasks.length - dispatcher.queued - placed);
+      const waiting = Math.max(0, graph.size - dispatcher.queued - placed);
       this.#write([Entry.Queues, now - this.#origin, waiting, dispatcher.queued, placed]);
       this.#sampledAt = now;
       this.#wasIdle = idle;
