@@ -37,7 +37,9 @@ const server = createServer(async (request, response) => {
     const below = Number(new URLSearchParams(query).get('below') ?? NaN);
     response.end(String(await scope.submit(countPrimes, {}, { below }, { timeout: 30_000 })));
   } catch (error) {
-    const status = (error instanceof OrreryError && statuses[error.code]) || 500;
+    // A read of what a failed task wrote rejects as poisoned, with that failure as its cause.
+    const first = error instanceof OrreryError && error.code === 'ERR_ORRERY_POISONED' ? error.cause : error;
+    const status = (first instanceof OrreryError && statuses[first.code]) || 500;
     response.writeHead(status, status === 503 ? { 'retry-after': '1' } : {}).end();
   }
 });

@@ -2,6 +2,7 @@ import { codelet, filters, matrix, vector } from 'orrery';
 import { describe, expect, test } from 'vitest';
 import { add, fill, increment } from './support/common.codelets.js';
 import { Gate, gated } from './support/gate.js';
+import { codelets } from './support/programs.codelets.js';
 import { coded, hasGpu, open } from './support/runtime.js';
 
 const gpu = await hasGpu();
@@ -174,5 +175,37 @@ describe.skipIf(!gpu)('with a device', () => {
     gate.open();
     await later;
     expect(rt.stats().transfers.uploads.bytes).toBe(4000);
+  });
+
+  test('scratch and aliased operands count against the budget as the copies that they are', async () => {
+    const rt = await open({ gpus: 1, maxGpuBytes: 6000 });
+    const x = rt.vector('f32', 1000);
+    const data = { tmp: vector('f32', 'scratch'), x: vector('f32', 'rw') };
+    const staged = codelet({ name: 'staged', data, webgpu: { each: 'x', body: 'tmp[i] = x[i];' } });
+    expect(() => rt.submit(staged, { tmp: x, x })).toThrow(coded('NO_WORKER', 'budget'));
+    expect(() => rt.submit(add, { x, y: x }, {}, onGpu)).toThrow(coded('NO_WORKER', 'budget'));
+  });
+
+  test('a reduction onto values that a lost device held in part is poisoned whole', async () => {
+    const rt = await open({ gpus: 1 });
+    const x = rt.vector('u32', 4).setReduction(codelets[0].reduction);
+    await rt.submit(codelets[0].update, { y: x.slice(0, 2) }, { k: 1 }, onGpu);
+    await rt.submit(codelets[0].redux, { x: rt.vector('u32', 1), y: x }, { k: 10 }, onCpu);
+    const restarted = new Promise((resolve) => rt.once('worker:restarted', resolve));
+    rt.webgpu.destroyDevice(rt.workers.at(-1));
+    await restarted;
+    await expect(x.slice(2).read()).rejects.toThrow(coded('POISONED'));
+  });
+
+  test('tasks on a piece and its parent that a lost device never ran start again from the host', async () => {
+    const rt = await open({ gpus: 1 });
+    const [x, ones] = [rt.vector('f32', 4), rt.vector(new Float32Array(4).fill(1))];
+    const piece = x.slice(0, 2);
+    const round = () => [piece, x].map((y) => rt.submit(add, { x: ones, y }, {}, onGpu))[1];
+    for (let i = 0; i < 20; i++) await round();
+    await x.read();
+    rt.webgpu.destroyDevice(rt.workers.at(-1));
+    await round();
+    expect([...(await x.read())]).toEqual([42, 42, 21, 21]);
   });
 });

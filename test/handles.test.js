@@ -300,4 +300,17 @@ describe('modes', () => {
     gate.open();
     expect([await loose, await strict]).toEqual([1, 2]);
   });
+
+  test('without implicit dependencies, after orders an aliased read too, and the parent waits', async () => {
+    const rt = await open();
+    const [parent, gate] = [rt.vector('f32', 3), new Gate()];
+    const x = parent.slice(0, 2);
+    x.setImplicitDependencies(false);
+    const writer = rt.submit(fill, { x }, { value: 7 }, { after: [rt.submit(gated(), {}, gate.args)] });
+    rt.submit(add, { x, y: x }, {}, { after: [writer] });
+    const values = parent.read();
+    await gate.reached();
+    gate.open();
+    expect([...(await values)]).toEqual([14, 14, 0]);
+  });
 });

@@ -101,8 +101,9 @@ describe('maxHostBytes', () => {
 
   test('room that can never come is refused', async () => {
     const rt = await open({ cpus: 1, maxHostBytes: 1000, maxPending: 2 });
-    for (const options of [{ tasks: 3 }, { bytes: 1001 }, { bytes: 1000 }, { bytes: -1 }, { task: 1 }])
+    for (const options of [{ tasks: 3 }, { bytes: -1 }, { task: 1 }])
       expect(await codeOf(rt.room(options))).toBe('INVALID_ARGUMENT');
+    for (const bytes of [1000, 1001]) expect(await codeOf(rt.room({ bytes }))).toBe('MEMORY_LIMIT');
   });
 });
 

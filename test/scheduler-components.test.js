@@ -20,6 +20,7 @@ import {
 } from 'orrery/scheduler';
 import { simulate } from 'orrery/simulator';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { LastInFirstOut } from '../bench/peers/last-in-first-out.js';
 
 const cpus = (count) => ({ devices: [{ kind: 'cpu', count }] });
 const pair = { devices: [{ kind: 'cpu' }, { kind: 'webgpu', link: { latencyUs: 100, bytesPerUs: Infinity } }] };
@@ -27,19 +28,6 @@ const alike = (length, task) => ({ tasks: Array.from({ length }, () => task) });
 const shares = async (options) => (await simulate(options)).workers.map(({ tasks }) => tasks);
 const queues = (workers, options) => workers.map((worker) => fifo(worker, options));
 const core = (id) => ({ id, memoryNode: id >> 1, socket: id >> 1, cache: id });
-
-class LastInFirstOut extends Component {
-  #tasks = [];
-  push(task) {
-    this.#tasks.push(task);
-    this.notifyAvailable();
-    return true;
-  }
-  pull(worker) {
-    const at = this.#tasks.findLastIndex((task) => worker.canRun(task));
-    return at < 0 ? undefined : this.#tasks.splice(at, 1)[0];
-  }
-}
 
 describe('the kit passes', () => {
   test.each(policyNames)('%s', async (name) => {

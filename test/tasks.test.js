@@ -294,4 +294,13 @@ describe('parallel codelets', () => {
     await expect(v.read()).rejects.toThrow(coded('POISONED'));
     expect(await rt.submit(rotate(true), { x: rt.vector('i32', 3) })).toBe(3);
   });
+
+  test('the timeout does not count while a thread is busy with something else', async () => {
+    const rt = await open();
+    const gate = new Gate();
+    rt.submit(gated(), {}, gate.args);
+    const gang = rt.submit(rotate(true), { x: rt.vector('i32', 2) }, {}, { timeout: 1000 });
+    setTimeout(() => gate.open(), 1500);
+    expect(await gang).toBe(2);
+  });
 });

@@ -1,8 +1,8 @@
 // The cost of a task that does nothing, submission included, beside StarPU, Piscina and Tinypool on 2 workers.
 import assert from 'node:assert/strict';
 import { codelet, createRuntime, variable } from 'orrery';
-import { Component } from 'orrery/scheduler';
 import { interleave, lowest, target, time } from '../harness.js';
+import { LastInFirstOut } from '../peers/last-in-first-out.js';
 import { poolContestants } from '../peers/pools.js';
 import { buildStarpu } from '../peers/starpu.js';
 
@@ -13,19 +13,6 @@ const POOL_TASKS = 20_000;
 
 const nothing = codelet({ name: 'nothing', cpu() {} });
 const increment = codelet({ name: 'increment', data: { v: variable('u32', 'rw') }, cpu: ({ v }) => void v[0]++ });
-
-class LastInFirstOut extends Component {
-  #tasks = [];
-  push(task) {
-    this.#tasks.push(task);
-    this.notifyAvailable();
-    return true;
-  }
-  pull(worker) {
-    const at = this.#tasks.findLastIndex((task) => worker.canRun(task));
-    return at < 0 ? undefined : this.#tasks.splice(at, 1)[0];
-  }
-}
 
 const works = {
   async independent(rt, _v, count) {

@@ -59,7 +59,7 @@ await using rt = await createRuntime();
 const x = rt.vector(new Float32Array(4));
 const args = { factor: 2, flip: true, note: { text: '' } };
 is<VectorHandle<'f32'>>()(x);
-is<Float32Array>()(await x.read());
+is<Float32Array<ArrayBuffer>>()(await x.read());
 is<VectorHandle<'f32'>>()(x.partition(filters.block(2)).at(0));
 is<Task<string>>()(rt.submit(scale, { x }, args, { onDone: (_error, result) => is<string | undefined>()(result) }));
 is<number>()(await rt.submit(codelet({ name: 'bare', cpu: () => 1 })));

@@ -14,7 +14,10 @@ export async function loadPolicy(text: string): Promise<Policy> {
   try {
     exports = await import(pathToFileURL(path).href);
   } catch (cause) {
-    throw new OrreryError('ERR_ORRERY_LOAD_FAILED', `the policy ${path} did not load: ${messageOf(cause)}`, { cause });
+    const advice = /\.[cm]?ts$/.test(path) ? '. For TypeScript, run with NODE_OPTIONS=--import=tsx.' : '';
+    throw new OrreryError('ERR_ORRERY_LOAD_FAILED', `the policy ${path} did not load: ${messageOf(cause)}${advice}`, {
+      cause,
+    });
   }
   const isFactory = (value: unknown) => typeof value === 'function' && !/^class\b/.test(String(value));
   const factories = Object.values(exports).filter(isFactory);

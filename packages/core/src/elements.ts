@@ -18,11 +18,14 @@ export type ElementType = keyof ElementArrays;
 /** The typed array for an element type. */
 export type ArrayOf<T extends ElementType = ElementType> = ElementArrays[T];
 
+/** The same, known to lie in a plain `ArrayBuffer`, as web APIs demand. */
+export type CopyOf<T extends ElementType = ElementType> = ReturnType<ElementArrays[T]['slice']>;
+
 /** The element type of a typed array. */
 export type ElementOf<A> = { [T in ElementType]: A extends ElementArrays[T] ? T : never }[ElementType];
 
 export interface ArrayConstructorOf<T extends ElementType = ElementType> {
-  new (length: number): ArrayOf<T>;
+  new (lengthOrValues: number | ArrayLike<number>): ArrayOf<T>;
   new (buffer: ArrayBufferLike, byteOffset: number, length: number): ArrayOf<T>;
   readonly BYTES_PER_ELEMENT: number;
   readonly name: string;

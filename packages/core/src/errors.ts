@@ -4,7 +4,7 @@ export type ErrorCode = `ERR_ORRERY_${string}`;
 /** Every error that Orrery raises. Tell them apart by `code`, never by message. */
 export class OrreryError extends Error {
   readonly code: ErrorCode;
-  /** On an error from `wait` or `close`: further failures that nobody awaited. */
+  /** Further failures: those that also poisoned this task or read, or that `wait` or `close` also reports. */
   declare others?: readonly OrreryError[];
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {

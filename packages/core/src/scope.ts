@@ -14,7 +14,7 @@ import { onAbort } from './tasks/abort-listeners.js';
 import type { Given } from './tasks/capture.js';
 import { aborted, firstFailure, Ledger, report } from './tasks/ledger.js';
 import type { RoomOptions } from './tasks/limits.js';
-import { checkPriority, checkSignal } from './tasks/options.js';
+import { checkPriority, checkSignal, checkTimeout, withDefaults } from './tasks/options.js';
 import { submit } from './tasks/submission.js';
 import type { ContextRef, Task, TaskOptions } from './tasks/task-types.js';
 
@@ -26,6 +26,10 @@ export interface ScopeOptions {
   readonly priority?: number;
   /** The scheduling context of its tasks, unless they give their own. */
   readonly context?: ContextRef;
+  /** The `timeout` of each of its tasks, unless they give their own. */
+  readonly timeout?: number;
+  /** The `hints` of its tasks, unless they give their own. */
+  readonly hints?: object;
 }
 
 type Nothing = Record<string, never> | undefined;
@@ -48,7 +52,8 @@ export class Scope {
   readonly #ledger: Ledger;
   readonly #parent: Scope | null;
   readonly #priority: number;
-  readonly #context: ContextRef | undefined;
+  /** The options that its tasks inherit, if there are any. */
+  readonly #defaults: TaskOptions | undefined;
   /** Null for the runtime's own scope, which need not keep track of what it owns. */
   readonly #owned: { claims: Set<Claim>; scopes: Set<Scope>; unlisten?: () => void } | null;
   /** Lets the runtime notice that somebody has started to watch, before there is anything to miss. */
@@ -56,13 +61,16 @@ export class Scope {
   #refusal: (() => OrreryError) | null = null;
   #ended = false;
 
+  /** @internal */
   constructor(engine: Engine, parent: Scope | null = null, options: ScopeOptions = {}, beforeSubmit?: () => void) {
-    checkOptions('scope()', options, ['signal', 'priority', 'context']);
+    checkOptions('scope()', options, ['signal', 'priority', 'context', 'timeout', 'hints']);
     this.#engine = engine;
     this.#parent = parent;
     this.#beforeSubmit = parent ? parent.#beforeSubmit : beforeSubmit;
     this.#priority = checkPriority(options.priority ?? (parent ? parent.#priority : 0));
-    this.#context = options.context ?? (parent ? parent.#context : undefined);
+    const { context, timeout, hints } = options;
+    if (timeout !== undefined) checkTimeout(timeout);
+    this.#defaults = withDefaults({ context, timeout, hints }, parent ? parent.#defaults : undefined);
     this.#ledger = parent ? new Ledger(engine, parent.#ledger, new Set()) : engine.ledger;
     if (parent === null) {
       this.#owned = null;
@@ -93,7 +101,7 @@ export class Scope {
     if (engine.closed || this.#refusal !== null) this.#checkOpen('submit()');
     this.#beforeSubmit?.();
     let given = options as TaskOptions | undefined;
-    if (this.#context !== undefined) given = { context: this.#context, ...given };
+    if (this.#defaults !== undefined) given = withDefaults(given, this.#defaults);
     return submit(engine.kernelOf(codelet), this.#ledger, data as Given, args as Given, given, this.#priority);
   }
 
@@ -207,7 +215,8 @@ export class Scope {
     const owned = this.#owned;
     if (owned === null || this.#ended) return [];
     this.#ended = true;
-    const closed = () => new OrreryError('ERR_ORRERY_CLOSED', 'this scope has been disposed of. Open another.');
+    const closed = () =>
+      new OrreryError('ERR_ORRERY_CLOSED', 'this scope has been disposed of. Await its work first, or open another.');
     for (const scope of owned.scopes) scope.dispose();
     // An error's stack costs more than the rest of a scope, and most scopes end with nothing to cancel.
     if (this.#ledger.pending > 0 || this.#engine.limits.waiting > 0) this.#stop(closed(), closed);

@@ -26,6 +26,7 @@ export type {
   Codelet,
   CodeletContext,
   CodeletDefinition,
+  CopyOf,
   CsrData,
   CsrHandle,
   CsrView,

@@ -62,6 +62,7 @@ export class Runtime extends Scope {
   #closing: Promise<void> | undefined;
   #force: (() => void) | undefined;
 
+  /** @internal */
   constructor(parts: RuntimeParts) {
     const { engine, home, scheduler } = parts;
     const diagnostics = new Diagnostics(engine, parts.events);
@@ -82,18 +83,22 @@ export class Runtime extends Scope {
     });
   }
 
+  /** Counts of tasks, work, memory and transfers since the runtime was created. */
   stats(): Stats {
     return statsOf(this.#parts.engine, this.#createdAt);
   }
 
+  /** Listens to an event. */
   on<E extends keyof RuntimeEvents>(event: E, listener: Listener<E>): this {
     return this.#listen('on', event, listener);
   }
 
+  /** Listens to the next such event. */
   once<E extends keyof RuntimeEvents>(event: E, listener: Listener<E>): this {
     return this.#listen('once', event, listener);
   }
 
+  /** Stops listening. */
   off<E extends keyof RuntimeEvents>(event: E, listener: Listener<E>): this {
     return this.#listen('off', event, listener);
   }

@@ -1,5 +1,6 @@
 import type { Engine, WorkerInfo } from '@orrery/core';
 
+/** A worker, and what it has done. */
 export interface WorkerStats extends WorkerInfo {
   /** Tasks that it has run, well or badly. */
   readonly tasks: number;

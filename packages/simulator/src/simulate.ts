@@ -139,7 +139,7 @@ async function run(driver: SimulatedDriver, outcome: unknown): Promise<void> {
 /** What `compare` takes: the options of `simulate`, with several policies. */
 export interface CompareOptions extends Omit<SimulateOptions, 'scheduler'> {
   /** Names of policies, or policies by the names to show. The default is every built-in one. */
-  readonly schedulers?: readonly string[] | Readonly<Record<string, PolicyOption>>;
+  readonly schedulers?: readonly PolicyOption[] | Readonly<Record<string, PolicyOption>>;
 }
 
 /** Simulates the same work under each policy, and gives the results in that order. */
@@ -150,7 +150,7 @@ export async function compare(options: CompareOptions): Promise<(SimulationResul
     throw invalid('The option "schedulers"', 'a list of names, or an object of policies', schedulers);
   const results = [];
   for (const [key, scheduler] of Object.entries(schedulers)) {
-    const name = Array.isArray(schedulers) && typeof scheduler === 'string' ? scheduler : key;
+    const name = !Array.isArray(schedulers) ? key : typeof scheduler === 'string' ? scheduler : scheduler?.name || key;
     results.push({ scheduler: name, ...(await simulate({ ...rest, scheduler })) });
   }
   return results;

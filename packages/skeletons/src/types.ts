@@ -1,4 +1,4 @@
-import type { ArrayOf, ElementType, WorkerKind } from '@orrery/runtime';
+import type { CopyOf, ElementType, WorkerKind } from '@orrery/runtime';
 
 /** The type of a container's elements: a number such as `'f32'`, or a tuple such as `['f32', 'i32']`. */
 export type Type = ElementType | readonly ElementType[];
@@ -8,8 +8,8 @@ export type Element<T extends Type = Type> = T extends string ? number : { -read
 
 /** The values of a container: a typed array, or one for each field of a tuple. */
 export type Arrays<T extends Type = Type> = T extends ElementType
-  ? ArrayOf<T>
-  : { -readonly [K in keyof T]: ArrayOf<T[K] & ElementType> };
+  ? CopyOf<T>
+  : { -readonly [K in keyof T]: CopyOf<T[K] & ElementType> };
 
 /** What a function may return. Booleans are stored as 0 and 1. */
 export type Result = number | boolean | readonly (number | boolean)[];

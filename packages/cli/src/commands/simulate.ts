@@ -86,8 +86,12 @@ export default command({
     const trials = new Map(all.map((trial) => [JSON.stringify(trial), trial]));
 
     const replay = new Replay(trace);
-    if (recordedPolicy === undefined)
-      replay.notes.add('The run had a policy of its own. Give its module with --scheduler.');
+    const ownPolicy = [...policies.values()].some((policy) => typeof policy === 'function');
+    if (recordedPolicy === undefined) {
+      const advice = ownPolicy ? '' : ' Give its module with --scheduler.';
+      replay.notes.add(`The run had a policy of its own, so the first row uses the default one.${advice}`);
+    }
+    if (ownPolicy) replay.notes.add('A trace does not keep hints, so a policy that reads them finds none.');
     const runs = [];
     for (const { target, policy } of trials.values()) {
       out.progress(`Simulating ${policy} on ${target.name}`, runs.length / trials.size);

@@ -62,7 +62,13 @@ export function assign(flow: Flow, scope: Scope, target: Pattern, value: Value |
       if (part.type !== 'Property') throw unsupported(part);
       const key = keyOf(part);
       const absent = value.kind === 'record' && !value.fields.has(key) && !(key in Object.prototype);
-      assign(flow, scope, part.value, absent ? undefined : property(g, value, key), declaring);
+      assign(
+        flow,
+        scope,
+        part.value,
+        absent && part.value.type === 'AssignmentPattern' ? undefined : property(g, value, key),
+        declaring,
+      );
     }
   } else {
     throw target.type === 'MemberExpression'

@@ -1,3 +1,4 @@
+import { OrreryError } from '@orrery/core/errors';
 import type { Graph } from '../ir/graph.js';
 import type { Node } from '../ir/node.js';
 import { type Num, type Range, Unsupported, type Value } from './value.js';
@@ -69,6 +70,8 @@ export function inexact(g: Graph, node: Node, operands: readonly Num[]): Num {
 }
 
 export function toNumber(g: Graph, value: Value): Num {
+  if (value.kind === 'number' && value.slip)
+    throw new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', `a skeleton's function ${value.slip}.`);
   if (value.kind === 'number') return value.loose ? { ...value, loose: false } : value;
   if (value.kind !== 'boolean') throw new Unsupported(`it uses a ${value.kind} as a number`);
   return integer(g, g.op('select', value.node, g.int(1), g.int(0)), { lo: 0, hi: 1 });

@@ -25,6 +25,8 @@ export interface Num {
   readonly fraction?: boolean;
   /** It may stand for a boolean or `undefined`, which only a test for equality could tell. */
   readonly loose?: boolean;
+  /** It is `undefined` because of this slip, which is an error if it is then used as a number. */
+  readonly slip?: string;
   /** It is this far from a loop's variable. */
   readonly step?: Range & { readonly from: Node };
 }

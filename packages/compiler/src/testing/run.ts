@@ -1,14 +1,8 @@
+import { arrayTypes } from '@orrery/core/elements';
 import { instantiate, sharedMemory } from '@orrery/wasm';
 import * as c from '../index.js';
 
-export const arrayTypes = {
-  f32: Float32Array,
-  f64: Float64Array,
-  i32: Int32Array,
-  u32: Uint32Array,
-  i16: Int16Array,
-  u8: Uint8Array,
-};
+export { arrayTypes };
 
 /** The kernel for `out[i] = fn(x[i], y[i], i, { u }, y)`. */
 export function kernelOf(fn, type, outType = type, helpers = {}) {

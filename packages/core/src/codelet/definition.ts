@@ -19,6 +19,7 @@ export interface WorkerInfo {
 
 /** What a running CPU codelet can ask. The object is reused: do not keep it past the task. */
 export interface CodeletContext<Constants = unknown, State = unknown> {
+  /** The worker that this thread is. */
   readonly worker: WorkerInfo;
   /** Whether the task was cancelled or timed out. Poll it in long loops, and return when it is true. */
   readonly aborted: boolean;
@@ -76,6 +77,7 @@ export interface WebGpuShader<D = DataSpec, A = ArgsSpec> {
   readonly workgroups: Workgroups | ((shapes: Shapes<D>, args: Args<A>) => Workgroups);
 }
 
+/** Either form of a codelet's `webgpu`. */
 export type WebGpuImplementation<D = DataSpec, A = ArgsSpec> = WebGpuEach<D> | WebGpuShader<D, A>;
 
 export type CpuFunction<D, A, R, C, S> = (data: Views<D>, args: Args<A>, context: CodeletContext<C, S>) => R;

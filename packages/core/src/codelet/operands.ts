@@ -129,7 +129,9 @@ export function cloned<T>(): Cloned<T> {
   return { cloned: true };
 }
 
+/** A codelet's `data`: its operands, by name. */
 export type DataSpec = Readonly<Record<string, Operand>>;
+/** A codelet's `args`: the types of its arguments, by name. */
 export type ArgsSpec = Readonly<Record<string, ScalarType | Cloned>>;
 
 /** What a codelet's function receives for its `data`. */

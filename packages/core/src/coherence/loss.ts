@@ -1,20 +1,22 @@
 import { Access } from '../codelet/operands.js';
-import { type Boxes, boxesOf, subtract } from '../data/box.js';
+import { type Boxes, boxesOf, noBoxes, subtract, subtractAll } from '../data/box.js';
 import type { Root } from '../data/region.js';
 import { retract } from '../dispatch/completion.js';
 import type { Engine } from '../engine.js';
 import type { OrreryError } from '../errors.js';
 import { State, type TaskNode } from '../tasks/task.js';
+import { replicasAround } from './coherence.js';
 import type { Memory } from './memory.js';
 
-/** Bit `i` says that the host has the current values of the task's region `i`, which the task is about to write. */
-export function heldByHost(task: TaskNode): number {
-  const { regions, accesses, engine } = task;
-  let bits = 0;
-  for (let i = 0; i < regions.length && i < 30; i++) {
-    if (accesses[i] & Access.Write && engine.coherence.holds(engine.memories[0], regions[i])) bits |= 1 << i;
-  }
-  return bits;
+/** Notes which of the values that a task is about to overwrite on a device the host still has. */
+export function noteHeldByHost(task: TaskNode): void {
+  const held = task.regions.map((region, i) => {
+    if (!(task.accesses[i] & Access.Write)) return noBoxes;
+    let boxes = replicasAround(region).reduce((rest, { dirty }) => subtractAll(rest, dirty), boxesOf(region));
+    for (const { box } of region.root.downloads) boxes = subtract(boxes, box);
+    return boxes;
+  });
+  if (task.extra !== null || held.some((boxes) => boxes.length > 0)) task.more().heldByHost = held;
 }
 
 /**
@@ -33,8 +35,9 @@ export function loseMemory(engine: Engine, memory: Memory, failure: OrreryError)
     .filter((task) => task.state === State.Committed && task.worker!.node.storage === memory);
   for (const task of tasks) {
     // The books say that the task has written, but it has not: the host's older values are still the right ones.
-    task.regions.forEach((region, i) => {
-      if (i < 30 && task.heldByHost & (1 << i)) lost.set(region.root, subtract(lost.get(region.root) ?? [], region));
+    task.extra?.heldByHost?.forEach((held, i) => {
+      const { root } = task.regions[i];
+      lost.set(root, subtractAll(lost.get(root) ?? [], held));
     });
   }
   retract(engine, tasks);

@@ -1,3 +1,4 @@
+import { Access } from '../codelet/operands.js';
 import { type Box, type Boxes, boxesOf, noBoxes } from '../data/box.js';
 import type { Region, Root } from '../data/region.js';
 import type { Device } from '../driver.js';
@@ -79,7 +80,7 @@ export class Memory {
   }
 
   /** Why these regions could never be here together, if that is so. */
-  whyTooLarge(regions: readonly Region[]): string | undefined {
+  whyTooLarge(regions: readonly Region[], accesses?: readonly number[]): string | undefined {
     let total = 0;
     for (const { bytes } of regions) {
       if (bytes > this.maxReplicaBytes)
@@ -87,7 +88,13 @@ export class Memory {
       total += bytes;
     }
     if (total <= this.budget) return undefined;
-    total = [...new Set(regions)].reduce((sum, { bytes }) => sum + bytes, 0);
+    // Only reads share a replica: a read of what the task writes gets a copy, and so does scratch.
+    const read = new Set<Region>();
+    regions.forEach((region, i) => {
+      if (accesses !== undefined && accesses[i] !== Access.Read) return;
+      if (read.has(region)) total -= region.bytes;
+      read.add(region);
+    });
     return total <= this.budget
       ? undefined
       : `${total} bytes of operands pass the budget of ${this.budget} on ${this.name}`;

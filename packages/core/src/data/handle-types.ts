@@ -1,6 +1,6 @@
 import type { Codelet, WorkerInfo } from '../codelet/definition.js';
 import type { BlockView, MatrixView } from '../codelet/operands.js';
-import type { ArrayOf, ElementType } from '../elements.js';
+import type { ArrayOf, CopyOf, ElementType } from '../elements.js';
 import type { Filter } from './filter-types.js';
 
 /** The codelets behind `redux`. */
@@ -55,7 +55,9 @@ export interface Handle<
 
   /** Splits it. Further filters split each piece in turn. */
   partition(filter: Filter, ...more: Filter[]): Partition<this>;
+  /** Splits it into matrices. */
   partition(filter: Filter<'matrix'>, ...more: Filter[]): Partition<MatrixHandle<T>>;
+  /** Splits it by filters that give different layouts. */
   partition(...filters: Filter<'same' | 'matrix'>[]): Partition<Handle>;
 
   /** Brings the values, from wherever their pieces are, to a worker's memory or a memory's id. The default is the host. */
@@ -73,9 +75,10 @@ export interface Handle<
 }
 
 /** A single value, read as a typed array of one element. */
-export type VariableHandle<T extends ElementType = ElementType> = Handle<'variable', T, ArrayOf<T>, ArrayOf<T>>;
+export type VariableHandle<T extends ElementType = ElementType> = Handle<'variable', T, ArrayOf<T>, CopyOf<T>>;
 
-export interface VectorHandle<T extends ElementType = ElementType> extends Handle<'vector', T, ArrayOf<T>, ArrayOf<T>> {
+/** A vector, or a piece of one. */
+export interface VectorHandle<T extends ElementType = ElementType> extends Handle<'vector', T, ArrayOf<T>, CopyOf<T>> {
   /** The piece from `start` up to `end`. It shares its parent's values. */
   slice(start: number, end?: number): this;
 }
@@ -83,11 +86,12 @@ export interface VectorHandle<T extends ElementType = ElementType> extends Handl
 /** From a start up to an end. */
 export type Range = readonly [start: number, end: number];
 
+/** A row-major matrix, or a piece of one. */
 export interface MatrixHandle<T extends ElementType = ElementType> extends Handle<
   'matrix',
   T,
   MatrixView<T>,
-  ArrayOf<T>
+  CopyOf<T>
 > {
   readonly rows: number;
   readonly cols: number;
@@ -95,7 +99,8 @@ export interface MatrixHandle<T extends ElementType = ElementType> extends Handl
   slice(rows: Range, cols?: Range): this;
 }
 
-export interface BlockHandle<T extends ElementType = ElementType> extends Handle<'block', T, BlockView<T>, ArrayOf<T>> {
+/** A 3-D array, or a piece of one. */
+export interface BlockHandle<T extends ElementType = ElementType> extends Handle<'block', T, BlockView<T>, CopyOf<T>> {
   readonly depth: number;
   readonly rows: number;
   readonly cols: number;

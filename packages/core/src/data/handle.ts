@@ -180,9 +180,10 @@ export class DataHandle {
     const tooLarge = memory.whyTooLarge(this.regions);
     if (tooLarge)
       throw new OrreryError('ERR_ORRERY_TOO_LARGE', `prefetch() cannot be done: ${tooLarge}. Prefetch pieces.`);
+    // In the runtime's own ledger, a poisoned hint does not count as someone having seen the failure.
     const done = borrow(
       this.engine,
-      this.ledger,
+      this.engine.housekeeping,
       'prefetch()',
       this.regions,
       this.#accesses(Access.Read),
@@ -220,7 +221,7 @@ export class DataHandle {
   validOn(): number[] {
     this.#checkUsable('validOn()');
     const { coherence, memories, poisons } = this.engine;
-    if (this.regions.some((region) => poisons.find(region.root, region))) return [];
+    if (this.regions.some((region) => poisons.find(region.root, region).length > 0)) return [];
     return memories
       .filter(({ storage }) => this.regions.every((region) => coherence.holds(storage, region)))
       .map(({ id }) => id);
@@ -245,7 +246,7 @@ export class DataHandle {
   }
 
   #accesses(access: number): number[] {
-    const order = this.values.ordered ? 0 : Access.Order;
+    const order = this.values.ordered && this.values.overlaps.every(({ ordered }) => ordered) ? 0 : Access.Order;
     return this.spec.arrays.map(({ type }) => (type === 'element' ? access | order : Access.Read));
   }
 

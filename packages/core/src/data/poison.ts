@@ -35,7 +35,8 @@ export class Poisons {
     this.roots--;
   }
 
-  find(root: Root, extent: Box): OrreryError | undefined {
-    return root.poison?.find(({ boxes }) => touches(boxes, extent))?.failure;
+  /** The failures behind any of a box, the earliest first. */
+  find(root: Root, extent: Box): OrreryError[] {
+    return root.poison?.flatMap(({ boxes, failure }) => (touches(boxes, extent) ? failure : [])) ?? [];
   }
 }

@@ -14,17 +14,21 @@ export const csr = layout({ name: 'csr', arrays, fields: ['rows', 'cols', 'first
 /** Declares a sparse matrix of dense row-major blocks. `rowPtr` and `colIndex` count blocks. */
 export const bcsr = layout({ name: 'bcsr', arrays, fields: ['rows', 'cols', 'firstRow', 'blockRows', 'blockCols'] });
 
+/** A `csr` as a codelet sees it. */
 export type CsrView<T extends ElementType = ElementType> = LayoutView<typeof arrays, 'rows' | 'cols' | 'firstRow', T>;
+/** A `bcsr` as a codelet sees it. */
 export type BcsrView<T extends ElementType = ElementType> = CsrView<T> & {
   readonly blockRows: number;
   readonly blockCols: number;
 };
 
+/** A sparse matrix in compressed rows, or some of its rows. */
 export interface CsrHandle<T extends ElementType = ElementType> extends LayoutHandle<'csr', T, CsrView<T>> {
   readonly rows: number;
   readonly cols: number;
 }
 
+/** A sparse matrix of dense blocks, or some of its rows of blocks. */
 export interface BcsrHandle<T extends ElementType = ElementType> extends LayoutHandle<'bcsr', T, BcsrView<T>> {
   readonly rows: number;
   readonly cols: number;

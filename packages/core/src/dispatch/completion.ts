@@ -2,37 +2,38 @@ import { Access } from '../codelet/operands.js';
 import type { Engine } from '../engine.js';
 import { OrreryError } from '../errors.js';
 import { operandAt } from '../tasks/bindings.js';
-import { firstFailure } from '../tasks/ledger.js';
+import { accompany, firstFailure } from '../tasks/ledger.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { place, unplace } from './placement.js';
-
-function poisoned(task: TaskNode, needs: string, cause: OrreryError): OrreryError {
-  return new OrreryError(
-    'ERR_ORRERY_POISONED',
-    `${task.label} needs ${needs} lost to an earlier failure: ${cause.message}`,
-    { cause },
-  );
-}
 
 /** The error for a task that needs what an earlier failure has lost. It is final once its predecessors have finished. */
 export function spoiled(task: TaskNode): OrreryError | undefined {
   const { poisons } = task.engine;
   const after = task.extra?.after;
-  const failed = after?.find(({ flags }) => flags & Flag.Failed);
-  if (failed)
-    return poisoned(task, `the work of ${failed.label}, which was`, firstFailure(failed.outcome as OrreryError));
-  if (poisons.roots === 0) return undefined;
-  const { regions, accesses } = task;
-  for (let i = 0; i < regions.length; i++) {
-    const failure = accesses[i] & Access.Read ? poisons.find(regions[i].root, regions[i]) : undefined;
-    if (failure)
-      return poisoned(
-        task,
-        task.kernel.internal ? 'values that were' : `operand "${operandAt(task, i)}", whose values were`,
-        failure,
-      );
+  if (poisons.roots === 0 && !after) return undefined;
+  const causes: OrreryError[] = [];
+  let needs: string | undefined;
+  for (const before of after ?? []) {
+    if (!(before.flags & Flag.Failed)) continue;
+    causes.push(firstFailure(before.outcome as OrreryError));
+    needs ??= `the work of ${before.label}, which was`;
   }
-  return undefined;
+  task.regions.forEach((region, i) => {
+    if (region.root.poison === null || !(task.accesses[i] & Access.Read)) return;
+    for (const failure of poisons.find(region.root, region)) causes.push(failure);
+    if (causes.length > 0)
+      needs ??= task.kernel.internal ? 'values that were' : `operand "${operandAt(task, i)}", whose values were`;
+  });
+  if (needs === undefined) return undefined;
+  const [cause] = causes;
+  const error = new OrreryError(
+    'ERR_ORRERY_POISONED',
+    `${task.label} needs ${needs} lost to an earlier failure: ${cause.message}`,
+    { cause },
+  );
+  const others = accompany(cause, causes.slice(1));
+  if (others.length > 0) error.others = others;
+  return error;
 }
 
 /** Lets the successors of a task be scheduled before it has finished, if it is in a lane and should end soon. */
@@ -66,6 +67,7 @@ export function retract(engine: Engine, tasks: readonly TaskNode[], cancelling =
     unplace(task);
     task.worker = null;
     task.charge = null;
+    if (task.extra !== null) task.extra.backup = task.extra.timedOut = null;
     for (const next of unrelease(task)) all.add(next);
   }
   for (const task of [...all].sort((a, b) => a.id - b.id)) {

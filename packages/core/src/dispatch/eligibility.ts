@@ -16,7 +16,10 @@ export function whyNot(worker: Worker, task: TaskNode): string | undefined {
     }
   }
   const { storage } = worker.node;
-  return (storage.device === null ? undefined : storage.whyTooLarge(task.regions)) ?? worker.lane.refuses?.(task);
+  return (
+    (storage.device === null ? undefined : storage.whyTooLarge(task.regions, task.accesses)) ??
+    worker.lane.refuses?.(task)
+  );
 }
 
 /** The workers that a task may go to, before `canRun` is asked. */

@@ -53,6 +53,14 @@ export class Gang {
     gang.#fetch();
   }
 
+  /** When its last share began to run, or NaN while one still waits in its lane. */
+  runningSince(): number {
+    const unfinished = this.#shares.filter(({ state }) => state !== State.Finished);
+    return Math.max(
+      ...unfinished.map((share) => (share.state === State.Committed ? share.worker!.lane.runningSince!(share) : NaN)),
+    );
+  }
+
   /** Stops every share, and lets those at a barrier go. */
   abort(error: OrreryError): void {
     if (this.#error !== undefined) return;

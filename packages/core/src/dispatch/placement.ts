@@ -1,5 +1,5 @@
 import { Access } from '../codelet/operands.js';
-import { heldByHost } from '../coherence/loss.js';
+import { noteHeldByHost } from '../coherence/loss.js';
 import { OrreryError } from '../errors.js';
 import { Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
@@ -130,7 +130,7 @@ export function proceed(task: TaskNode): void {
       engine.dispatcher.staged.push(task);
       return;
     }
-    if (storage.device !== null) task.heldByHost = heldByHost(task);
+    if (storage.device !== null) noteHeldByHost(task);
     else if (extra !== null && extra.retries > 0) backUp(task);
     worker.lane.start(task, waitFor);
     if (moves) engine.coherence.commit(regions, accesses, storage);

@@ -84,7 +84,8 @@ export class Watchdog {
   #checkTimeout(task: TaskNode): void {
     const { lane } = task.worker!;
     const extra = task.extra!;
-    if (!(this.engine.now - (lane.runningSince?.(task) ?? NaN) > extra.timeout * 1000)) return;
+    if (!(this.engine.now - (extra.gang?.runningSince() ?? lane.runningSince?.(task) ?? NaN) > extra.timeout * 1000))
+      return;
     this.timed.delete(task);
     const error = timeoutError(task);
     if (extra.retries === 0) cancel(task, error);

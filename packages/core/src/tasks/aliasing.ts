@@ -49,10 +49,13 @@ export function snapshotAliases(task: TaskNode, aliases: readonly number[]): voi
   const temporaries = (task.more().temporaries ??= []);
   for (const i of aliases) {
     const source = regions[i];
+    const twin = aliases.find((j) => task.regions[j] === source)!;
+    regions[i] = regions[twin];
+    if (twin !== i) continue;
     const copy = engine.store.allocateLike(source);
     temporaries.push(copy);
     regions[i] = copy.whole;
-    submitHostTask(engine, {
+    const snapshot = submitHostTask(engine, {
       name: `the copy of operand "${operandAt(task, i)}"`,
       regions: [source, copy.whole],
       accesses: [Access.Read, Access.Write],
@@ -62,6 +65,7 @@ export function snapshotAliases(task: TaskNode, aliases: readonly number[]): voi
         succeed(copying, undefined);
       },
     });
+    for (const before of task.extra!.after ?? []) engine.graph.depend(before, snapshot);
   }
   task.regions = regions;
 }

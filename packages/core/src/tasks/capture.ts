@@ -15,7 +15,11 @@ export function misuse(code: ErrorCode, kernel: Kernel, problem: string, options
 function refusal(kernel: Kernel, { name, layout, type, mode }: NamedOperand, given: unknown): OrreryError | undefined {
   const needs = `needs a ${layout.name} of ${type} for operand "${name}", but was given`;
   if (!(given instanceof DataHandle)) {
-    const advice = ArrayBuffer.isView(given) ? ` Register it first, with rt.${layout.name}().` : '';
+    const advice = ArrayBuffer.isView(given)
+      ? ` Register it first, with rt.${layout.name}().`
+      : Object(given).handle instanceof DataHandle
+        ? ' Pass its .handle.'
+        : '';
     return misuse('ERR_ORRERY_INVALID_OPERAND', kernel, `${needs} ${describe(given)}.${advice}`);
   }
   if (given.engine !== kernel.engine) {
@@ -108,7 +112,7 @@ export function captureScalars(kernel: Kernel, args: Given): number[] {
       throw misuse(
         'ERR_ORRERY_INVALID_ARGUMENT',
         kernel,
-        `needs a value of type ${type} for argument "${name}", but was given ${describe(args?.[name])}.`,
+        `needs a value of type ${type} for argument "${name}", but was given ${describe(args?.[name])}.${args ? '' : ' The call is submit(codelet, data, args).'}`,
       );
     }
     values[i] = value;

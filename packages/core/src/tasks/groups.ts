@@ -9,7 +9,7 @@ import type { Engine } from '../engine.js';
 import { invalid, type OrreryError } from '../errors.js';
 import { hostTask, submitHostTask } from './host-tasks.js';
 import type { Kernel } from './kernel.js';
-import { firstFailure } from './ledger.js';
+import { firstFailure, type Ledger } from './ledger.js';
 import { Flag, State, TaskNode } from './task.js';
 
 export interface ReductionCodelets {
@@ -34,28 +34,6 @@ export function checkReduction(handle: DataHandle, reduction: Reduction): Reduct
   return { init: kernelOf('init', ['w']), combine: kernelOf('combine', ['r', 'rw']) };
 }
 
-/** Runs `init` or `combine` for the runtime, ordered only by `after`. */
-function spawn(kernel: Kernel, target: Region, source: Region | null, after: (TaskNode | null)[]): TaskNode {
-  const { graph, housekeeping, dispatcher } = kernel.engine;
-  const regions = kernel.codelet.operands.map(({ mode }) => (mode === 'r' ? source! : target));
-  const task = new TaskNode(
-    graph.nextId++,
-    kernel,
-    housekeeping,
-    regions,
-    kernel.accesses,
-    [],
-    kernel.codelet.kinds,
-    0,
-  );
-  task.flags = Flag.Observed | Flag.Picky;
-  task.footprint = kernel.model.footprintOf(task);
-  graph.enter(task);
-  for (const before of after) if (before) graph.depend(before, task);
-  dispatcher.offer(task);
-  return task;
-}
-
 /**
  * A run of `commute` or `redux` accesses to one region. To the rest of the graph it is a single write: its members wait
  * for a gate, and the next other access closes it with a task that waits for them all.
@@ -71,13 +49,14 @@ export class Group {
 
   private constructor(
     private readonly engine: Engine,
+    private readonly ledger: Ledger,
     private readonly region: Region,
     readonly reduction: ReductionCodelets | null,
   ) {
     const identity = (this.#identity = reduction && engine.store.allocateLike(region));
     const regions = [region];
     if (identity) regions.push(identity.whole);
-    if (identity) identity.whole.writer = spawn(reduction.init, identity.whole, null, []);
+    if (identity) identity.whole.writer = this.#spawn(reduction.init, identity.whole, null, []);
     const action = (task: TaskNode) => succeed(task, undefined);
     const name = reduction ? 'redux' : 'commute';
     this.#gate = submitHostTask(engine, {
@@ -93,11 +72,11 @@ export class Group {
   }
 
   /** Opens the group that an access belongs to, unless it is open. It may allocate, and so throw. */
-  static open(engine: Engine, region: Region, reduction: ReductionCodelets | null): Group {
+  static open({ engine, ledger }: TaskNode, region: Region, reduction: ReductionCodelets | null): Group {
     const { group } = region;
     if (group && group.reduction?.init === reduction?.init && group.reduction?.combine === reduction?.combine)
       return group;
-    return new Group(engine, region, reduction);
+    return new Group(engine, ledger, region, reduction);
   }
 
   static join(task: TaskNode, index: number): void {
@@ -157,6 +136,39 @@ export class Group {
     for (const root of [this.#identity, ...this.#accumulators.values()]) if (root) this.engine.store.dispose(root);
   }
 
+  /** Runs `init` or `combine`, ordered only by `after`. No scope can cancel it, but its failure is the group's scope's. */
+  #spawn(
+    kernel: Kernel,
+    target: Region,
+    source: Region | null,
+    after: (TaskNode | null)[],
+    then?: () => void,
+  ): TaskNode {
+    const { graph, housekeeping, dispatcher } = this.engine;
+    const regions = kernel.codelet.operands.map(({ mode }) => (mode === 'r' ? source! : target));
+    const task = new TaskNode(
+      graph.nextId++,
+      kernel,
+      housekeeping,
+      regions,
+      kernel.accesses,
+      [],
+      kernel.codelet.kinds,
+      0,
+    );
+    task.flags = Flag.Observed | Flag.Picky;
+    task.footprint = kernel.model.footprintOf(task);
+    task.more().onFinish = () => {
+      const error = task.outcome as OrreryError;
+      if (task.flags & Flag.Failed && firstFailure(error) === error) this.ledger.note(error);
+      then?.();
+    };
+    graph.enter(task);
+    for (const before of after) if (before) graph.depend(before, task);
+    dispatcher.offer(task);
+    return task;
+  }
+
   #wakeNext(): void {
     if (this.holder !== null) return;
     for (const task of this.waiting) {
@@ -174,15 +186,19 @@ export class Group {
   /** Folds the accumulators pairwise, and the last of them into the region. */
   #merge(end: TaskNode): void {
     let sums = [...this.#accumulators.values()].map((root) => ({ region: root.whole, task: null as TaskNode | null }));
-    if (sums.length === 0 || this.engine.poisons.find(this.region.root, this.region)) return succeed(end, undefined);
+    if (sums.length === 0) return succeed(end, undefined);
     const { combine } = this.reduction!;
     while (sums.length > 1) {
       const pairs = sums;
       sums = pairs.flatMap((a, i) => {
         const b = pairs[i + 1];
-        return i % 2 ? [] : b ? { region: a.region, task: spawn(combine, a.region, b.region, [a.task, b.task]) } : a;
+        return i % 2
+          ? []
+          : b
+            ? { region: a.region, task: this.#spawn(combine, a.region, b.region, [a.task, b.task]) }
+            : a;
       });
     }
-    spawn(combine, this.region, sums[0].region, [sums[0].task]).more().onFinish = () => succeed(end, undefined);
+    this.#spawn(combine, this.region, sums[0].region, [sums[0].task], () => succeed(end, undefined));
   }
 }

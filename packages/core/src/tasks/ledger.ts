@@ -11,6 +11,18 @@ export function firstFailure(error: OrreryError): OrreryError {
   return error.code === 'ERR_ORRERY_POISONED' ? (error.cause as OrreryError) : error;
 }
 
+/** By first failure: other first failures that have poisoned the same task. */
+const companions = new WeakMap<OrreryError, Set<OrreryError>>();
+
+/** Notes that whoever hears of `first` through a poisoned task hears of these too, and lists all such. */
+export function accompany(first: OrreryError, others: Iterable<OrreryError>): OrreryError[] {
+  const all = companions.get(first) ?? new Set();
+  for (const other of others)
+    for (const each of [other, ...(companions.get(other) ?? [])]) if (each !== first) all.add(each);
+  if (all.size > 0) companions.set(first, all);
+  return [...all];
+}
+
 interface Waiter {
   /** It waits for tasks with a lower id. */
   readonly before: number;
@@ -27,7 +39,7 @@ export class Ledger {
   /** By first failure, the errors that go back to it. */
   readonly #unreported = new Map<OrreryError, Set<OrreryError>>();
   #kept = 0;
-  #overflow: { readonly error: OrreryError; count: number } | null = null;
+  #overflow: { error: OrreryError; count: number } | null = null;
   readonly #counted = new WeakSet<OrreryError>();
 
   constructor(
@@ -80,6 +92,8 @@ export class Ledger {
     } else if (errors === undefined) {
       (this.#overflow ??= { error, count: 0 }).count++;
       this.#counted.add(error);
+      // Cancellations may be passed over later, and must not take a real failure with them.
+      if (firstFailure(this.#overflow.error).code === 'ERR_ORRERY_ABORTED') this.#overflow.error = error;
     }
     this.engine.unreported.add(this);
   }
@@ -90,16 +104,26 @@ export class Ledger {
     this.heir?.observed(task);
     const error = task.outcome as OrreryError;
     const first = firstFailure(error);
-    const errors = this.#unreported.get(first);
-    if (errors !== undefined) {
-      this.#kept -= errors.size;
-      if (error === first) errors.delete(error);
-      else errors.clear();
-      this.#kept += errors.size;
-      if (errors.size === 0) this.#unreported.delete(first);
-    }
-    if (this.#counted.delete(error) && this.#overflow !== null && --this.#overflow.count === 0) this.#overflow = null;
+    this.#forget(first, error === first);
+    if (error !== first) for (const other of error.others ?? []) this.#forget(other, false);
+    this.#uncount(error);
     if (this.#kept === 0 && this.#overflow === null) this.engine.unreported.delete(this);
+  }
+
+  /** Forgets a first failure and, unless `alone`, what it has poisoned. */
+  #forget(first: OrreryError, alone: boolean): void {
+    this.#uncount(first);
+    const errors = this.#unreported.get(first);
+    if (errors === undefined) return;
+    this.#kept -= errors.size;
+    if (alone) errors.delete(first);
+    else errors.clear();
+    this.#kept += errors.size;
+    if (errors.size === 0) this.#unreported.delete(first);
+  }
+
+  #uncount(error: OrreryError): void {
+    if (this.#counted.delete(error) && this.#overflow !== null && --this.#overflow.count === 0) this.#overflow = null;
   }
 
   /** Takes the failures that nobody has seen: one for each first failure. */
@@ -117,10 +141,11 @@ export class Ledger {
 /** Throws the first of some failures, with the rest as its `others`. */
 export function report([first, ...others]: readonly OrreryError[]): void {
   if (first === undefined) return;
-  if (others.length > 0) first.others = others;
+  if (others.length > 0) first.others = [...(first.others ?? []), ...others];
   throw first;
 }
 
 export function aborted(what: string, reason: unknown): OrreryError {
-  return new OrreryError('ERR_ORRERY_ABORTED', `${what} was cancelled.`, { cause: reason });
+  const why = reason instanceof OrreryError ? `: ${reason.message}` : '.';
+  return new OrreryError('ERR_ORRERY_ABORTED', `${what} was cancelled${why}`, { cause: reason });
 }

@@ -63,7 +63,11 @@ export class Limits {
     const most = (value: number) => Math.min(value, Number.MAX_SAFE_INTEGER);
     const mostBytes = most(Math.floor(engine.host.limit / GRAIN) * GRAIN);
     const tasks = wholeNumber('"tasks" of room()', options?.tasks ?? 1, 0, most(this.maxPending));
-    const bytes = wholeNumber('"bytes" of room()', options?.bytes ?? 0, 0, mostBytes);
+    const bytes = wholeNumber('"bytes" of room()', options?.bytes ?? 0);
+    if (bytes > mostBytes) {
+      const message = `there will never be room for ${bytes} bytes, as maxHostBytes is ${engine.host.limit}.`;
+      throw new OrreryError('ERR_ORRERY_MEMORY_LIMIT', message);
+    }
     const signal = options?.signal === undefined ? undefined : checkSignal(options.signal);
     if (signal?.aborted) throw aborted('room()', signal.reason);
     const queue = bytes > 0 ? this.#forBytes : this.#forTasks;

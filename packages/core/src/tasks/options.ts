@@ -27,6 +27,20 @@ export function checkSignal(signal: AbortSignal): AbortSignal {
   throw invalid('The option "signal"', 'an AbortSignal', signal);
 }
 
+export function checkTimeout(timeout: unknown): number {
+  if (typeof timeout === 'number' && timeout > 0) return timeout;
+  throw invalid('The option "timeout"', 'a positive number of milliseconds', timeout);
+}
+
+/** The defaults, overridden by the options that are not undefined. Undefined if that leaves none. */
+export function withDefaults(
+  options: TaskOptions | undefined,
+  defaults: TaskOptions | undefined,
+): TaskOptions | undefined {
+  const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
+  return given.length === 0 ? defaults : { ...defaults, ...Object.fromEntries(given) };
+}
+
 /** Checks the options of a submission, and notes them on the task. */
 export function applyOptions(task: TaskNode, options: TaskOptions): void {
   checkOptions('submit()', options, known);
@@ -52,9 +66,7 @@ export function applyOptions(task: TaskNode, options: TaskOptions): void {
   }
   if (signal !== undefined) task.more().signal = checkSignal(signal);
   if (timeout !== undefined) {
-    if (typeof timeout !== 'number' || !(timeout > 0))
-      throw invalid('The option "timeout"', 'a positive number of milliseconds', timeout);
-    task.more().timeout = timeout;
+    task.more().timeout = checkTimeout(timeout);
     // The host decides whether it ran out of time, so no lane may take its success for granted.
     task.flags |= Flag.Opaque;
   }
@@ -66,7 +78,7 @@ export function applyOptions(task: TaskNode, options: TaskOptions): void {
     if (typeof name !== 'string') throw invalid('The option "name"', 'a string', name);
     task.more().name = name;
   }
-  if (hints !== undefined) task.more().hints = hints;
+  if (hints !== undefined) task.more().hints = hints as Record<string, unknown>;
   if (onDone !== undefined) {
     if (typeof onDone !== 'function') throw invalid('The option "onDone"', 'a function', onDone);
     task.more().onDone = engine.platform.bind(onDone);

@@ -63,7 +63,7 @@ function addHelpers(task: TaskNode, aliases: number[] | null, owners: DataHandle
     if (task.kernel.uses & Access.Commute) task.flags |= Flag.Patient | Flag.Opaque;
     task.more().groups = task.accesses.map((access, i) =>
       access & (Access.Commute | Access.Redux) && task.regions[i].length > 0
-        ? Group.open(task.engine, task.regions[i], access & Access.Redux ? owners[i].reduction! : null)
+        ? Group.open(task, task.regions[i], access & Access.Redux ? owners[i].reduction! : null)
         : undefined,
     );
   } catch (error) {

@@ -61,7 +61,7 @@ export interface TaskOptions<R = unknown> {
   /** Names it in errors and traces. */
   readonly name?: string;
   /** Anything that your own scheduling component wants to know, such as a deadline. */
-  readonly hints?: Readonly<Record<string, unknown>>;
+  readonly hints?: object;
   /** Called once it has settled. A callback that declares the `error` parameter counts as handling a failure. */
   readonly onDone?: (error: OrreryError | undefined, result: R | undefined) => unknown;
 }

@@ -1,5 +1,6 @@
 import type { Shapes, WorkerInfo } from '../codelet/definition.js';
 import type { Memory } from '../coherence/memory.js';
+import type { Boxes } from '../data/box.js';
 import type { Region, Root } from '../data/region.js';
 import type { Gang } from '../dispatch/gang.js';
 import type { Worker } from '../dispatch/worker.js';
@@ -61,7 +62,7 @@ export const enum Flag {
 /** What few tasks have, kept apart so that the rest stay small. */
 export class Extra {
   name: string | undefined = undefined;
-  hints: TaskOptions['hints'] = undefined;
+  hints: TaskInfo['hints'] = undefined;
   context: ContextRef | undefined = undefined;
   pinned: Worker | null = null;
   after: readonly TaskNode[] | null = null;
@@ -83,6 +84,8 @@ export class Extra {
   /** The `commute` and `redux` groups that it belongs to, by region. */
   groups: (Group | undefined)[] | null = null;
   declared: { regions: readonly Region[]; accesses: readonly number[] } | null = null;
+  /** On a device: for each region that it writes, the part that the host had before. */
+  heldByHost: Boxes[] | null = null;
   /** Roots that end with it. */
   temporaries: Root[] | null = null;
   /** For one thread's share of a `parallel` task. */
@@ -120,8 +123,6 @@ export class TaskNode implements Task, TaskInfo {
   /** For the policy's use. */
   tag: unknown = undefined;
   footprint: Footprint | null = null;
-  /** See `heldByHost` in coherence. */
-  heldByHost = 0;
   /** Its place in the graph's list of tasks. */
   slot = -1;
   /** Its result, or its error. */
@@ -150,7 +151,7 @@ export class TaskNode implements Task, TaskInfo {
     return this.extra?.name ?? this.kernel.codelet.name;
   }
 
-  get hints(): TaskOptions['hints'] {
+  get hints(): TaskInfo['hints'] {
     return this.extra?.hints;
   }
 
@@ -248,9 +249,12 @@ export class TaskNode implements Task, TaskInfo {
       extra.resolve = resolve;
       extra.reject = reject;
     });
-    return this.engine.loans === 0
-      ? extra.promise
-      : guardWait(this.engine, extra.promise, this.label, (task) => task === this);
+    if (this.engine.loans === 0) return extra.promise;
+    return guardWait(this.engine, extra.promise, this.label, (task) => task === this).catch((error: unknown) => {
+      // After a diagnosed deadlock, this caller will not hear how the task ends.
+      if (error !== this.outcome) this.flags &= ~Flag.Observed;
+      throw error;
+    });
   }
 
   [Symbol.for('nodejs.util.inspect.custom')](): string {

@@ -1,4 +1,4 @@
-import { checkOptions, type Codelet, messageOf, OrreryError } from '@orrery/core';
+import { checkOptions, invalid, type Codelet, messageOf, OrreryError } from '@orrery/core';
 import { type PolicyOption, resolvePolicy } from '../policies.js';
 import { Bench } from './bench.js';
 import { type Check, checks, codelets, type Submit } from './checks.js';
@@ -8,7 +8,7 @@ export interface CheckOptions {
   /** False for a policy that does not order tasks by priority. They are still checked to run. */
   readonly priorities?: boolean;
   /** Gives the `hints` of each task, from its number within a check. */
-  readonly hints?: (index: number) => Readonly<Record<string, unknown>> | undefined;
+  readonly hints?: (index: number) => object | undefined;
 }
 
 /**
@@ -17,6 +17,8 @@ export interface CheckOptions {
  */
 export async function checkPolicy(policy: PolicyOption, options: CheckOptions = {}): Promise<string[]> {
   checkOptions('checkPolicy()', options, ['priorities', 'hints']);
+  if (options.hints !== undefined && typeof options.hints !== 'function')
+    throw invalid('The option "hints" of checkPolicy()', "a function from a task's index to its hints", options.hints);
   const factory = resolvePolicy(policy);
   const failures: { name: string; cause: unknown }[] = [];
   for (const [name, check] of Object.entries<Check>(checks)) {

@@ -18,13 +18,14 @@ export function mapped(
   fn: unknown,
   extras: readonly Argument[] = [],
   rank = grids[0].shape.rank,
+  widen = (type: Type) => type,
 ): Term {
   const lambda = call.lambda(fn);
   const terms = grids.map((grid) => grid.term(call.plan));
   // What is read freely comes first, so that a gather has the type of its values and not of its indexes.
   const read = extras.flatMap(({ types }) => types);
   const own = terms.map(({ type }) => type);
-  const like = [...read, ...(read.length > 0 && !commonType(own).startsWith('f') ? [] : own)];
+  const like = [...read, ...(read.length > 0 && !commonType(own).startsWith('f') ? [] : own)].map(widen);
   return applied(lambda, terms[0], [...terms.map(elementOf), ...extras, ...positionOf(rank)], call.type ?? { like });
 }
 

@@ -1,7 +1,7 @@
 import { bytesPerElement } from '@orrery/compiler';
 import { checkOptions } from '@orrery/core/errors';
 import { area, span } from '../data/box.js';
-import { elementAt, fieldValues } from '../data/element-types.js';
+import { commonType, elementAt, fieldValues } from '../data/element-types.js';
 import type { Grid } from '../data/grid.js';
 import { Storage } from '../data/storage.js';
 import { evaluate, type Evaluation, wholeOf } from '../passes/evaluate.js';
@@ -13,12 +13,26 @@ import { broadcast } from '../terms/rearrangement.js';
 import { cropped, filled, given, stored, type Term, transposed } from '../terms/term.js';
 import type { Element, Explained, Type } from '../types.js';
 import type { Call } from './call.js';
-import { convertedTo } from './elementwise.js';
+import { convertedTo, mapped } from './elementwise.js';
+
+const accumulatorOf = (type: Type): Type => (typeof type === 'string' && bytesPerElement(type) < 4 ? 'i32' : type);
 
 /** A term in the type that folds of it accumulate in. */
 export function foldable(call: Call, term: Term): Term {
-  const narrow = typeof term.type === 'string' && bytesPerElement(term.type) < 4;
-  return convertedTo(call, term, call.type ?? (narrow ? 'i32' : term.type));
+  return convertedTo(call, term, call.type ?? accumulatorOf(term.type));
+}
+
+/** Folds a function's results, which go straight into the accumulator's type and so never wrap at 8 or 16 bits. */
+export function mapReduce(
+  call: Call,
+  grids: readonly Grid[],
+  fn: unknown,
+  op: unknown,
+  e: unknown,
+): Explained<Element> {
+  const narrow = commonType(grids.map(({ shape }) => shape.type));
+  const widen = accumulatorOf(narrow) === narrow ? undefined : accumulatorOf;
+  return reduce(call, mapped(call, grids, fn, [], undefined, widen), [op, op], e);
 }
 
 export const operatorOf = (call: Call, op: unknown, type: Type, reversed = false): Combiner =>

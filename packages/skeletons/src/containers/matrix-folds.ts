@@ -1,6 +1,13 @@
 import { Call, gridKey } from '../calls/call.js';
-import { mapped } from '../calls/elementwise.js';
-import { accumulate2d, allReduce, allReduceLines, reduce, reduceLines, scanMatrix } from '../calls/reductions.js';
+import {
+  accumulate2d,
+  allReduce,
+  allReduceLines,
+  mapReduce,
+  reduce,
+  reduceLines,
+  scanMatrix,
+} from '../calls/reductions.js';
 import type { Element, Explained, Folded, Mapped, Operator, Options, Result, Type } from '../types.js';
 import type { Into } from './container.js';
 import type { Matrix } from './matrix.js';
@@ -41,7 +48,7 @@ export abstract class Folds<T extends Type> extends Rectangle<T> {
     options?: Options<R, U>,
   ): Explained<Element<Mapped<T, O, R>>> {
     const call = Call.on(this, 'mapReduce', options);
-    return reduce(call, mapped(call, [this[gridKey]], fn), [op, op], e) as never;
+    return mapReduce(call, [this[gridKey]], fn, op, e) as never;
   }
 
   /** The fold of each row, each starting from `e`. */

@@ -3,7 +3,7 @@ import type { ElementType, Scope, VectorHandle } from '@orrery/runtime';
 import { Call, checkRuntime, gridKey } from '../calls/call.js';
 import { fromData, fromFile, fromHandle, lengthFrom, sizeFrom, zeros } from '../calls/creation.js';
 import { convertedTo, generated, mapped, operands, zip } from '../calls/elementwise.js';
-import { accumulate, reduce, type ScanForm, scanVector } from '../calls/reductions.js';
+import { accumulate, mapReduce, type ScanForm, scanVector } from '../calls/reductions.js';
 import { reshape, unzip } from '../calls/resizing.js';
 import { convolve, stencil, STENCIL_OPTIONS } from '../calls/stencils.js';
 import { span } from '../data/box.js';
@@ -160,7 +160,7 @@ export class Vector<T extends Type = Type> extends Sequence<T> {
     options?: Options<R, U>,
   ): Explained<Element<Mapped<T, O, R>>> {
     const call = Call.on(this, 'mapReduce', options);
-    return reduce(call, mapped(call, [this[gridKey]], fn), [op, op], e) as never;
+    return mapReduce(call, [this[gridKey]], fn, op, e) as never;
   }
 
   /** `zipWith`, then `reduce`, in one pass. */
@@ -172,7 +172,7 @@ export class Vector<T extends Type = Type> extends Sequence<T> {
     options?: Options<R, U>,
   ): Explained<Element<Mapped<T, O, R>>> {
     const call = Call.on(this, 'zipReduce', options);
-    return reduce(call, mapped(call, operands(call, this, others), fn), [op, op], e) as never;
+    return mapReduce(call, operands(call, this, others), fn, op, e) as never;
   }
 
   /** The n + 1 values `[e, e + x0, ..., e + x0 + ... + x(n-1)]`. */

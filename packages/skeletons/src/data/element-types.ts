@@ -1,18 +1,10 @@
 import { fieldsOf } from '@orrery/compiler';
+import { arrayTypes } from '@orrery/core/elements';
 import { invalid } from '@orrery/core/errors';
 import type { ArrayOf, ElementType } from '@orrery/runtime';
 import type { Element, Type } from '../types.js';
 
-export const arrayTypes = {
-  f32: Float32Array,
-  f64: Float64Array,
-  i32: Int32Array,
-  u32: Uint32Array,
-  i16: Int16Array,
-  u16: Uint16Array,
-  i8: Int8Array,
-  u8: Uint8Array,
-} as const;
+export { arrayTypes };
 
 const NAMES = Object.keys(arrayTypes) as ElementType[];
 const MAX_FIELDS = 32;

@@ -49,7 +49,7 @@ function arityOfResult(lambda: Lambda, needs: Uses, args: (k: Builder) => Value[
     if (typeof value === 'string') return -1;
     if (value.kind === 'tuple' && value.items.length > 0) return value.items.length;
     if (value.kind === 'number' && value.loose && value.node.op === 'const')
-      throw wrongResult(lambda, 'returns nothing');
+      throw wrongResult(lambda, value.slip ?? 'returns nothing');
     if (value.kind === 'number' || value.kind === 'boolean') return 0;
     throw wrongResult(lambda, 'returns neither a number nor an array of numbers');
   });

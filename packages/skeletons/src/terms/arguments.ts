@@ -9,7 +9,7 @@ import {
   tuple,
   type Value,
 } from '@orrery/compiler';
-import { invalid } from '@orrery/core/errors';
+import { invalid, OrreryError } from '@orrery/core/errors';
 import { type Builder, double, int } from '../run/builder.js';
 import { type Argument, reading, readingAll, type Term, uses, type Uses } from './term.js';
 
@@ -69,7 +69,8 @@ export function uniformsOf(uniforms: unknown, containerOf: (value: unknown) => A
   let count = 0;
   const convert = (path: string, value: unknown): Argument => {
     if (count++ > MAX_UNIFORMS) {
-      throw invalid('uniforms', `at most ${MAX_UNIFORMS} values (put more in a Vector)`, uniforms);
+      const message = `uniforms hold at most ${MAX_UNIFORMS} values, and ${path} is past that. Put a table in a Vector, and pass that.`;
+      throw new OrreryError('ERR_ORRERY_INVALID_ARGUMENT', message);
     }
     if (typeof value === 'number') {
       const param = double(value);
@@ -89,6 +90,8 @@ export function uniformsOf(uniforms: unknown, containerOf: (value: unknown) => A
     if (Object.prototype.toString.call(value) !== '[object Object]') {
       throw invalid(path, 'a number, a boolean, a container, or an array or object of them', value);
     }
+    if ('acquire' in (value as object))
+      throw invalid(path, 'a container: wrap a handle with Vector.wrap or Matrix.wrap', value);
     const keys = Object.keys(value as object);
     const fields = keys.map((key) => convert(`${path}.${key}`, Reflect.get(value as object, key)));
     return group(JSON.stringify(keys), fields, (values) => record(keys.map((key, i) => [key, values[i]])));
