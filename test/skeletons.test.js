@@ -1,7 +1,7 @@
 import { createRuntime } from 'orrery';
 import { Matrix, SparseMatrix, Vector } from 'orrery/skeletons';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { hasGpu } from './support/runtime.js';
+import { hasGpu, open } from './support/runtime.js';
 
 const gpu = await hasGpu();
 const add = (a, b) => a + b;
@@ -306,4 +306,46 @@ describe.each([
       expect(await sparse.reduce2d(add, Math.min, 1e6, on)).toBe(Math.min(1e6, ...sums));
     });
   });
+});
+
+test.each([16_643, 70_001, 300_007])(
+  'a scan of %i, whose chunks are long enough to be walked by fours, keeps its order',
+  async (n) => {
+    const rt = await open();
+    const values = Int32Array.from({ length: n }, (_, i) => (i % 5 === 0 ? 0 : Math.imul(i, 2654435761) >> 8));
+    const lastNonZero = (a, b) => (b === 0 ? a : b);
+    const scanned = (op) => {
+      let sum = 0;
+      return values.map((value) => (sum = op(sum, value)));
+    };
+    for (const op of [lastNonZero, (a, b) => (a + b) | 0]) {
+      const v = Vector.from(rt, values);
+      expect(await v.reduce(op, 0)).toBe(scanned(op).at(-1));
+      const reversed = await v.postscanRight((a, b) => (a + b) | 0, 0).toArray();
+      expect(reversed[0]).toBe(values.reduce((a, b) => (a + b) | 0));
+      const result = await v.postscan(op, 0, { into: v }).toArray();
+      expect(Buffer.from(result.buffer).equals(Buffer.from(scanned(op).buffer))).toBe(true);
+    }
+  },
+);
+
+test.skipIf(!gpu)('past 65,535 workgroups in one task, matrices and the 2 x 2 product are right', async () => {
+  const rt = await open({ gpus: 1 });
+  const on = { where: 'webgpu', parts: 1 };
+  const [rows, cols] = [2903, 2897];
+  const cell = (row, col) => (row * 7 + col) & 15;
+  const m = Matrix.generate(rt, 'i32', rows, cols, cell, on);
+  const below = m.mapOverlap((at) => at(1, 0), { ...on, radius: 1, edge: 'clamp' });
+  const sums = await m
+    .zipWith(below, (a, b) => a + 16 * b, on)
+    .transpose(on)
+    .toArray();
+  const expected = (row, col) => cell(row, col) + 16 * cell(Math.min(row + 1, rows - 1), col);
+  expect(sums.findIndex((value, at) => value !== expected(at % rows, Math.floor(at / rows)))).toBe(-1);
+
+  const shear = (x) => [1, x, x & 1, 1 + x * (x & 1)];
+  let total = SEED;
+  for (let row = 0; row < rows; row++)
+    for (let col = 0; col < cols; col++) total = product(total, shear(cell(row, col)));
+  expect(await m.flatten(on).mapReduce(shear, product, SEED, { ...on, type: M2 })).toEqual(total);
 });

@@ -11,7 +11,7 @@ const CELLS = 64;
 const LINE = 32;
 const LENGTHS_US = [32, 16, 8, 4, 2, 1, 0.5, 0.25];
 /** About this many microseconds of work in one pass. */
-const PASS_US = 100_000;
+const PASS_US = 200_000;
 
 /** Each gives task `k` as `[input, input, output]` cells. */
 const shapes = {
@@ -70,7 +70,7 @@ async function onOrrery(edges, us) {
 }
 
 async function efficiency(run, shape, us, passUs = PASS_US) {
-  const edges = Array.from({ length: Math.round(Math.min(50_000, (WORKERS * passUs) / us)) }, (_, k) => shape(k));
+  const edges = Array.from({ length: Math.round(Math.min(100_000, (WORKERS * passUs) / us)) }, (_, k) => shape(k));
   const result = await run(edges, us);
   assert.equal(result.checksum, checksumOf(edges));
   return us / WORKERS / result.us;
@@ -101,7 +101,7 @@ export default async function () {
     ];
     rows.push({ work: `smallest task that keeps 50% efficiency: ${name}`, unit: 'us', figures, targets });
   }
-  const figures = await race(async (run) => 100 * (await efficiency(run, independent, 100, 5 * PASS_US)), 5);
+  const figures = await race(async (run) => 100 * (await efficiency(run, independent, 100, 3 * PASS_US)), 5);
   rows.push({
     work: 'efficiency with 100 us tasks',
     unit: '%',

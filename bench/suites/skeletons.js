@@ -154,7 +154,7 @@ export default async function run() {
           return checked('TensorFlow.js', ms, sum);
         },
       };
-      const figures = await interleave(quick, { rounds: 7, warmUp: 2 });
+      const figures = await interleave(quick, { rounds: 21, warmUp: 5 });
       // On the heavy kernels these two take up to seconds a run, so they get one.
       const heavy = name === 'mandelbrot' || name === 'blur';
       if (!heavy) Object.assign(figures, await interleave(slow, { rounds: 3, warmUp: 2 }));

@@ -26,7 +26,7 @@ export default async function () {
   }
   const plain = await createRuntime({ cpus: 2, gpus: 0, scheduler: 'heft' });
   const contestants = { 'CPUs only': await solving(plain), 'CPUs and SwiftShader': await solving(mixed) };
-  const figures = await interleave(contestants, { warmUp: 3, rounds: 9 });
+  const figures = await interleave(contestants, { warmUp: 5, rounds: 21 });
   await Promise.all([plain.close(), mixed.close()]);
   const ratio = figures['CPUs and SwiftShader'].median / figures['CPUs only'].median;
   const targets = [target('time with SwiftShader over time without', ratio, { atMost: 1.1 })];

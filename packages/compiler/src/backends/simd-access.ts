@@ -41,3 +41,10 @@ export function storeVectors(type: StoredType, at: Addresses, vectors: readonly 
     return (size === 1 ? i32.store8 : i32.store16)(address, i32x4.extract_lane(vector, lane));
   });
 }
+
+/** Swaps the rows and columns of four vectors of 32-bit lanes. `keep` stores a value that is used twice. */
+export function transpose([a, b, c, d]: readonly Code[], keep: (code: Code) => Code): Code[] {
+  const zip = (x: Code, y: Code) => [keep(i32x4.shuffle(x, y, [0, 4, 1, 5])), keep(i32x4.shuffle(x, y, [2, 6, 3, 7]))];
+  const [[low, high], [otherLow, otherHigh]] = [zip(a, c), zip(b, d)];
+  return [...zip(low, otherLow), ...zip(high, otherHigh)];
+}

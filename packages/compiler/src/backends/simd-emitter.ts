@@ -20,7 +20,8 @@ import type { Kernel } from '../ir/kernel.js';
 import { bytesPerElement, type Loop, MAX_TURNS, type Node, type Operation, type Store } from '../ir/node.js';
 import { Blocks, PER_COLUMN } from './blocks.js';
 import { LaneSteps } from './lane-steps.js';
-import { type Addresses, loadVector, storeVectors } from './simd-access.js';
+import { type Access, quadsOf } from './quads.js';
+import { type Addresses, loadVector, storeVectors, transpose } from './simd-access.js';
 import {
   fromLanes,
   halves,
@@ -63,6 +64,7 @@ export class SimdEmitter {
   readonly #vectors = new Map<Node, readonly Code[]>();
   readonly #bases = new Map<string, Code>();
   readonly #loops = new Set<Loop>();
+  readonly #quadLoads = new Map<Node, readonly Code[]>();
   #loads = 0;
 
   constructor(
@@ -156,6 +158,8 @@ export class SimdEmitter {
     if (op === 'result') return (this.#loop(node), this.vectors(node.loop!.variables[value].node));
     if (op === 'select') return this.#select(node);
     if (op === 'load') {
+      const loaded = this.#loadInQuad(node);
+      if (loaded) return loaded;
       const at = this.#addresses(value, args[0]);
       const load = (i: number) => loadVector(this.frame.kernel.buffers[value], at, i);
       return at.kind === 'same' ? this.#same(node, load(0)) : times(this.#count(node), load);
@@ -249,6 +253,59 @@ export class SimdEmitter {
     return storeVectors(this.frame.kernel.buffers[buffer], this.#addresses(buffer, index), vectors, this.width);
   }
 
+  /** The vectors of a load, if it is one of four that go together. */
+  #loadInQuad(node: Node): readonly Code[] | undefined {
+    if (this.width === 1 || !this.#steps.of(node.args[0])) return undefined;
+    if (!this.#quadLoads.has(node)) {
+      const { live, kernel } = this.frame;
+      const siblings = [...live].filter(
+        ({ op, value, varies }) => op === 'load' && value === node.value && varies === node.varies,
+      );
+      const accesses = siblings.map((load) => ({ buffer: load.value, index: load.args[0], load }));
+      const quad = quadsOf(accesses, this.#steps, kernel.buffers).find((four) =>
+        four.some(({ load }) => load === node),
+      );
+      if (quad === undefined) return undefined;
+      const keep = (code: Code) => this.#keep(node, code);
+      const columns = this.#laneAddresses(quad[0]).map((lanes) =>
+        transpose(
+          lanes.map((at) => keep(v128.load(at))),
+          keep,
+        ),
+      );
+      quad.forEach(({ load }, i) =>
+        this.#quadLoads.set(
+          load,
+          columns.map((vectors) => vectors[i]),
+        ),
+      );
+    }
+    return this.#quadLoads.get(node);
+  }
+
+  /** The stores of a loop's turn. */
+  #storeAll(stores: readonly Store[], depth: number): Code[] {
+    const quads = this.width === 1 ? [] : quadsOf(stores, this.#steps, this.frame.kernel.buffers);
+    const keep = (code: Code) => this.#keep({ varies: 1 << depth }, code);
+    const storeQuad = (quad: Store[]) => {
+      const values = quad.map(({ value }) => this.vectors(value));
+      return this.#laneAddresses(quad[0]).map((lanes, i) =>
+        transpose(
+          values.map((vectors) => vectors[i]),
+          keep,
+        ).map((vector, lane) => v128.store(lanes[lane], vector)),
+      );
+    };
+    const single = stores.filter((store) => !quads.some((quad) => quad.includes(store)));
+    return [quads.map(storeQuad), single.map((store) => this.#store(store))];
+  }
+
+  /** For each vector, where each of its lanes lies. */
+  #laneAddresses({ buffer, index }: Access): Code[][] {
+    const { of } = this.#addresses(buffer, index) as Extract<Addresses, { kind: 'apart' }>;
+    return times(this.width / 4, (vector) => times(4, (lane) => of(4 * vector + lane)));
+  }
+
   #loop(result: Node): void {
     const loop = result.loop!;
     if (this.#loops.has(loop)) return;
@@ -271,7 +328,7 @@ export class SimdEmitter {
     ];
     const turn = this.#blocks.inside(loop.depth, () => {
       const next = variables.map((variable) => variable.next());
-      return [loop.stores.map((store) => this.#store(store)), setAll(next)];
+      return [this.#storeAll(loop.stores, loop.depth), setAll(next)];
     });
     const [{ stepped, now }] = variables;
     const running = stepped ? now[0] : v128.any_true(now.reduce((a, b) => v128.or(a, b)));

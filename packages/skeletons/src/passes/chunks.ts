@@ -1,4 +1,4 @@
-import type { Node, Store } from '@orrery/compiler';
+import { bytesPerElement, type Node, type Store } from '@orrery/compiler';
 import type { Scope } from '@orrery/runtime';
 import { area, type Box, flipped, type Size } from '../data/box.js';
 import { type Builder, int, type Param } from '../run/builder.js';
@@ -31,12 +31,14 @@ export class Chunks {
   readonly size: number;
   readonly perLine: number;
   readonly acrossLines: boolean;
+  /** Whether to walk four positions a turn. It makes five copies of the step, so only long walks of plain numbers do. */
+  readonly byFours: boolean;
   readonly params: readonly Param[];
   private readonly extent: Size;
 
   /** `down` says that the term's rows are columns in memory. */
   constructor(
-    term: Size,
+    term: Term,
     private readonly plan: Plan,
     down: boolean,
   ) {
@@ -47,11 +49,12 @@ export class Chunks {
     const partsPerLine = Math.ceil((plan.parts ?? 1) / lines);
     this.size = Math.max(1, Math.min(wanted, Math.floor(length / partsPerLine)));
     this.perLine = Math.ceil(length / this.size);
+    this.byFours = this.size > SHORT && !down && typeof term.type === 'string' && bytesPerElement(term.type) === 4;
     this.params = [this.size, length, lines, Math.floor(length / this.size)].map(int);
   }
 
   get key(): string {
-    return `chunks ${this.acrossLines}`;
+    return `chunks ${this.acrossLines} ${this.byFours}`;
   }
 
   /** The grid of items. */
@@ -77,7 +80,8 @@ export class Chunks {
   }
 
   tiles(rt: Scope, weight: number): Box[] {
-    return tilesOf(this.items, partsFor(rt, this.plan, area(this.extent), weight / TURNS_IN_WEIGHT));
+    const copies = this.byFours ? 3 : 1;
+    return tilesOf(this.items, partsFor(rt, this.plan, area(this.extent), weight / TURNS_IN_WEIGHT / copies));
   }
 
   chunk(k: Builder): Chunk {
@@ -92,18 +96,36 @@ export class Chunks {
   }
 }
 
-/** Runs `step` for the second to the last of `count` positions, `gap` apart from `start`, and gives its last result. */
+type Step = (sum: Node[], position: Node, stores: Store[]) => Node[];
+
+/**
+ * Runs `step` for the second to the last of `count` positions, `gap` apart from `start`, and gives its last result. With
+ * `byFours`, most turns take four positions, which lanes that lie apart can then load and store as whole vectors.
+ */
 export function walk(
   k: Builder,
   { start, count, gap }: { start: Node; count: Node; gap: Node },
   first: readonly Node[],
-  step: (sum: Node[], position: Node, stores: Store[]) => Node[],
+  step: Step,
+  byFours = false,
 ): Node[] {
   const { g } = k;
+  const [from, left] = [k.add(start, gap), k.add(count, -1)];
+  if (!byFours) return turns(k, from, left, gap, first, step);
+  const fours = g.op('shr', left, g.int(2));
+  const four: Step = (sum, position, stores) =>
+    [0, 1, 2, 3].reduce((so, i) => step(so, k.add(position, i), stores), sum);
+  const most = turns(k, from, fours, g.int(4), first, four);
+  k.effects.push(most[0]);
+  return turns(k, k.add(from, g.op('shl', fours, g.int(2))), g.op('and', left, g.int(3)), gap, most, step);
+}
+
+function turns(k: Builder, from: Node, count: Node, gap: Node, first: readonly Node[], step: Step): Node[] {
+  const { g } = k;
   return g.nested((loop) => {
-    const running = g.variable(loop, g.op('lt', g.int(1), count));
-    const left = g.variable(loop, k.add(count, -2));
-    const position = g.variable(loop, k.add(start, gap));
+    const running = g.variable(loop, g.op('lt', g.int(0), count));
+    const left = g.variable(loop, k.add(count, -1));
+    const position = g.variable(loop, from);
     const sum = first.map((node) => g.variable(loop, node));
     step(sum, position, loop.stores).forEach((next, i) => g.advance(sum[i], next));
     g.advance(running, g.op('lt', g.int(0), left));

@@ -39,7 +39,13 @@ export function chunkTotals(job: Job, term: Term, chunks: Chunks, op: Combiner, 
     const [lane, size] = [g.leaf('lane'), k.param(chunks.params[0])];
     const from = mix ? k.add(g.op('mul', g.op('sub', k.col, lane), size), lane) : start;
     const path = { start: from, count, gap: mix ? g.leaf('width') : g.int(1) };
-    const total = walk(k, path, term.at(k, line, from), (sum, at) => op.combine(k, sum, term.at(k, line, at)));
+    const total = walk(
+      k,
+      path,
+      term.at(k, line, from),
+      (sum, at) => op.combine(k, sum, term.at(k, line, at)),
+      chunks.byFours && !mix,
+    );
     k.write(out, k.row, k.col, total);
     k.unroll = mix ? 4 : chunks.acrossLines ? 2 : 1;
   }

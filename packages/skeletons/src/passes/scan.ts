@@ -79,11 +79,17 @@ export function scanInto(job: Job, term: Term, target: Target, scan: Scan, outer
       const carry = carries.at(k, line, g.op('max', k.add(index, -1), g.int(0)));
       first = k.select(g.op('eq', index, g.int(0)), first, op.combine(k, carry, element));
     }
-    const last = walk(k, { start, count, gap: g.int(1) }, first, (sum, position, stores) => {
-      const next = op.combine(k, sum, lines.at(k, line, position));
-      k.write(out, ...place(position), next, stores);
-      return next;
-    });
+    const last = walk(
+      k,
+      { start, count, gap: g.int(1) },
+      first,
+      (sum, position, stores) => {
+        const next = op.combine(k, sum, lines.at(k, line, position));
+        k.write(out, ...place(position), next, stores);
+        return next;
+      },
+      chunks.byFours,
+    );
     k.effects.push(last[0]);
     k.write(out, ...place(start), first);
     k.unroll = down && chunks.acrossLines ? 4 : 1;

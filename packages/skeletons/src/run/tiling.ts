@@ -50,8 +50,8 @@ function gridOf({ rows, cols }: Size, parts: number, distribution: Distribution)
   if (distribution === 'square') return [Math.ceil(Math.sqrt(parts)), Math.ceil(Math.sqrt(parts))];
   let across = Math.floor(Math.sqrt(parts));
   while (parts % across !== 0) across--;
-  // Tiles too narrow for SIMD give way to bands.
-  if (cols < 64 * across && rows >= parts) return [parts, 1];
+  // Tiles too narrow for SIMD give way to bands. So do tall ones, whose halo is slight and which stream better as bands.
+  if (rows >= (cols < 64 * across ? 1 : 64) * parts) return [parts, 1];
   return rows < parts / across ? [1, parts] : [parts / across, across];
 }
 
