@@ -18,7 +18,7 @@ export interface CpuOptions extends ThreadOptions {
 }
 
 /** Longer tasks are placed one at a time. */
-const LOOK_AHEAD_US = 2000;
+const LOOK_AHEAD_US = 4000;
 /** The predicted work that a lane holds. On a busy machine, each refill takes about 100 us from a worker. */
 const CAPACITY_US = 8000;
 /** The host spins, instead of sleeping, for work that should end within this time. */

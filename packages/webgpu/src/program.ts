@@ -7,6 +7,7 @@ import {
   OrreryError,
   type TaskNode,
 } from '@orrery/core';
+import { ByShape } from './by-shape.js';
 import { groupsFor } from './grid.js';
 import { interfaceOf, listFields, nameProblem, type OperandInterface, padded } from './interface.js';
 import type { DeviceLimits, Shader } from './protocol.js';
@@ -27,6 +28,8 @@ export class Program {
   readonly #shaders: Shader[] = [];
   readonly #layout: Omit<Shader, 'id' | 'code' | 'userTexts'>;
   readonly #nameProblem: string | undefined;
+  /** By implementation. A scheduler asks many times whether a device can run a task. */
+  readonly #groups: readonly ByShape<number[]>[];
 
   static of(codelet: DefinedCodelet): Program {
     let program = programs.get(codelet);
@@ -44,6 +47,7 @@ export class Program {
       shapesWords: padded(operands.reduce((sum, each) => sum + wordsOf(each), 0)),
     };
     this.#nameProblem = nameProblem(operands);
+    this.#groups = codelet.webgpu.map((_, i) => new ByShape((task) => this.#workgroups(task, i)));
   }
 
   shader(implementation: number): Shader {
@@ -81,7 +85,7 @@ export class Program {
     const { length } = this.codelet.webgpu;
     for (let i = 0; i < length; i++) {
       const implementation = (task.implementation + i) % length;
-      const groups = this.#workgroups(task, implementation);
+      const groups = this.#groups[implementation].of(task);
       if (groups.every((count) => count <= limits.workgroups)) return { implementation, groups };
     }
     return undefined;
