@@ -8,7 +8,8 @@ import { codelet, createRuntime, vector } from 'orrery';
 const TASKS_PER_REQUEST = 250;
 const CHAINS = 5;
 const CLIENTS = 12;
-const ROUNDS = 4000;
+/** About 40 us a task. Much less, and the clients and the server, not the workers, would be what is saturated. */
+const ROUNDS = 24_000;
 const PATIENCE_MS = 600_000;
 const [THROW, EXIT, ABORT, DISCONNECT] = [1, 2, 3, 4];
 
