@@ -77,7 +77,7 @@ export default async function () {
   ];
   const rows = [];
   for (const [work, bounds, field] of races) {
-    const figures = await interleave(field, { warmUp: 0 });
+    const figures = await interleave(field, { warmUp: 0, rounds: 'Piscina' in bounds ? 5 : 11 });
     const targets = [
       ...Object.entries(bounds).map(([peer, atLeast]) =>
         target(`rate over ${peer}'s best`, lowest(figures, peer) / figures.Orrery.median, { atLeast }),

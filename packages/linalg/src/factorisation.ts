@@ -2,13 +2,13 @@ import { filters, type MatrixHandle, type Partition, type Scope, type Task, type
 import type { Where } from './arguments.js';
 import { tileCodelets } from './codelets/tiles.js';
 import type { Real } from './kernels/dialect.js';
-import { checkTaskCount, cutsOf, scratchFor, tileSize } from './tiling.js';
+import { checkTaskCount, cutsOf, scratchFor, tileSize, workerCount } from './tiling.js';
 
 const SUBTRACT = { alpha: -1, beta: 1, transposeA: 0, transposeB: 1 };
 
 /** Where to cut a matrix to be factored: into enough tiles that the critical path leaves no worker short of tasks. */
 export function factorCuts(caller: string, scope: Scope, order: number, chosen: number | undefined): number[] {
-  const tile = tileSize(caller, chosen, order / (8 * Math.sqrt(scope.workers.length)));
+  const tile = tileSize(caller, chosen, order / (8 * Math.sqrt(workerCount(scope))));
   checkTaskCount(caller, tile, Math.ceil(order / tile) ** 3 / 6);
   return cutsOf(order, tile);
 }

@@ -3,7 +3,7 @@ import { filters, type MatrixHandle, type Scope } from '@orrery/runtime';
 import { checkApart, checkHandles, checkScope, finite, flag, refusal, type Where } from './arguments.js';
 import { tileCodelets } from './codelets/tiles.js';
 import type { Real } from './kernels/dialect.js';
-import { checkTaskCount, cutsOf, scratchFor, tileSize } from './tiling.js';
+import { checkTaskCount, cutsOf, scratchFor, tileSize, workerCount } from './tiling.js';
 
 /** What `gemm` can be told. */
 export interface GemmOptions {
@@ -47,7 +47,7 @@ export function gemm<T extends Real>(
     );
   }
   checkApart('gemm', 'c', c, { a, b });
-  const tile = tileSize('gemm', options.tile, Math.sqrt((rows * cols) / (4 * scope.workers.length)));
+  const tile = tileSize('gemm', options.tile, Math.sqrt((rows * cols) / (4 * workerCount(scope))));
   if (c.length === 0) return;
   // Tasks along the depth run one after another, so small tiles there would only add overhead.
   const step = options.tile ?? tileSize('gemm', undefined, depth);

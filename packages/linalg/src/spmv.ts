@@ -4,6 +4,7 @@ import { type CsrHandle, type Filter, filters, type Partition, type Scope, type 
 import { checkApart, checkHandles, checkScope, finite, refusal, type Where } from './arguments.js';
 import { sparseCodelets } from './codelets/sparse.js';
 import type { Real } from './kernels/dialect.js';
+import { workerCount } from './tiling.js';
 
 /** What `spmv` can be told. */
 export interface SpmvOptions {
@@ -77,7 +78,7 @@ export function spmv<T extends Real>(
   }
   checkApart('spmv', 'y', y, { x });
   if (a.rows === 0) return;
-  const usual = Math.min(2 * scope.workers.length, Math.ceil((a.length + a.rows) / GRAIN));
+  const usual = Math.min(2 * workerCount(scope), Math.ceil((a.length + a.rows) / GRAIN));
   const { cuts, pieces } = bandsOf(a, options.parts ?? usual);
   using results = y.partition(filters.block(cuts));
   const kernel = args.beta === 0 ? sparseCodelets[type].spmv : sparseCodelets[type].spmvAdd;

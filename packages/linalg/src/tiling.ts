@@ -29,3 +29,8 @@ export function checkTaskCount(caller: string, tile: number, tasks: number): voi
 /** The packing space of the tile kernels. */
 export const scratchFor = (scope: Scope): VectorHandle<'u32'> =>
   scope.vector('u32', WORKSPACE_BYTES / 4, { zeroed: false });
+
+/** The workers to make tasks for. An emulated device gets next to none, unless it is all there is. */
+export function workerCount({ workers }: Scope): number {
+  return workers.filter(({ software }) => !software).length || workers.length;
+}
