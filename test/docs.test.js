@@ -4,6 +4,7 @@ import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { runNode } from './support/child.js';
+import { need } from './support/needs.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const folder = join(root, '.cache/docs');
@@ -46,7 +47,13 @@ test('they type-check against the published types', async () => {
   });
 });
 
-test.each([...examples, ...blocks])('%s runs', async (file) => {
+const hasOpenBlas = need(
+  'OpenBLAS',
+  await import('koffi').then(({ default: koffi }) => koffi.load('libopenblas.so.0')).then(Boolean, () => false),
+);
+
+test.for([...examples, ...blocks])('%s runs', async (file, { skip }) => {
+  skip(file.includes('native-kernels') && !hasOpenBlas, 'OpenBLAS is not installed');
   const { code, stderr } = await runNode([join(root, file)], { cwd: folder });
   expect(code, stderr).toBe(0);
 });
