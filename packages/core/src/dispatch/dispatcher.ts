@@ -2,7 +2,7 @@ import type { Engine } from '../engine.js';
 import { messageOf, OrreryError } from '../errors.js';
 import type { Policy } from '../policy.js';
 import { Group } from '../tasks/groups.js';
-import { Flag, State, type TaskNode } from '../tasks/task.js';
+import { describeTask, Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
 import { fail, release, spoiled } from './completion.js';
 import { hasWorkerFor } from './eligibility.js';
@@ -139,10 +139,7 @@ export class Dispatcher {
   /** An error about the policy's handling of a task. */
   policyError(task: TaskNode, misdeed: string): OrreryError {
     const culprit = this.policy.blame?.(task) ?? 'the scheduler';
-    return new OrreryError(
-      'ERR_ORRERY_SCHEDULER',
-      `${culprit} ${misdeed.replace('%s', () => `task ${task.id} (${task.label})`)}`,
-    );
+    return new OrreryError('ERR_ORRERY_SCHEDULER', `${culprit} ${misdeed.replace('%s', () => describeTask(task))}`);
   }
 
   #feed(): void {
@@ -230,7 +227,7 @@ export class Dispatcher {
       pinned.pinned.push(task);
       this.policy.pinned?.(task, pinned);
     } catch (cause) {
-      cancel(task, thrownByPolicy(cause, `while it was given task ${task.id} (${task.label})`));
+      cancel(task, thrownByPolicy(cause, `while it was given ${describeTask(task)}`));
     }
   }
 

@@ -1,7 +1,7 @@
 import { Access } from '../codelet/operands.js';
 import { noteHeldByHost } from '../coherence/loss.js';
 import { OrreryError } from '../errors.js';
-import { Flag, State, type TaskNode } from '../tasks/task.js';
+import { describeTask, Flag, State, type TaskNode } from '../tasks/task.js';
 import { cancel } from './cancellation.js';
 import { fail, release, spoiled } from './completion.js';
 import { thrownByPolicy } from './dispatcher.js';
@@ -103,7 +103,7 @@ function tellPolicy(hook: 'started' | 'finished', task: TaskNode, worker: Worker
     if (hook === 'started') policy.started?.(task, worker);
     else policy.finished?.(task, worker);
   } catch (cause) {
-    task.engine.ledger.note(thrownByPolicy(cause, `in a hook for task ${task.id} (${task.label})`));
+    task.engine.ledger.note(thrownByPolicy(cause, `in a hook for ${describeTask(task)}`));
   }
 }
 

@@ -261,3 +261,8 @@ export class TaskNode implements Task, TaskInfo {
     return `Task { ${this.id}, ${JSON.stringify(this.name)}, ${this.status} }`;
   }
 }
+
+/** How errors about scheduling name a task. */
+export function describeTask(task: TaskNode): string {
+  return `task ${task.id} (${task.label})`;
+}

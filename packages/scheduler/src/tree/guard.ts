@@ -1,4 +1,4 @@
-import { describe, messageOf, OrreryError, TaskNode } from '@orrery/core';
+import { describe, describeTask, messageOf, OrreryError, TaskNode } from '@orrery/core';
 import { Component } from '../component.js';
 import type { ScheduledTask } from '../task.js';
 import type { WorkerLeaf } from '../worker-leaf.js';
@@ -20,8 +20,6 @@ const hooks = [
 export function schedulerError(message: string, cause?: unknown): OrreryError {
   return new OrreryError('ERR_ORRERY_SCHEDULER', message, cause === undefined ? undefined : { cause });
 }
-
-const named = (task: TaskNode) => `task ${task.id} (${task.label})`;
 
 /** Watches the components that users wrote, so that an error can name the one at fault. Built-in ones pay nothing. */
 export class Guard {
@@ -55,7 +53,11 @@ export class Guard {
         try {
           return method.apply(component, args);
         } catch (cause) {
-          throw thrown(component, `${hook}()${args[0] instanceof TaskNode ? ` for ${named(args[0])}` : ''}`, cause);
+          throw thrown(
+            component,
+            `${hook}()${args[0] instanceof TaskNode ? ` for ${describeTask(args[0])}` : ''}`,
+            cause,
+          );
         }
       };
       Object.assign(component, { [hook]: guarded });
@@ -72,11 +74,11 @@ export class Guard {
       try {
         taken = push.call(component, task);
       } catch (cause) {
-        throw thrown(component, `push() of ${named(task as TaskNode)}`, cause);
+        throw thrown(component, `push() of ${describeTask(task as TaskNode)}`, cause);
       }
       if (typeof taken !== 'boolean') {
         throw schedulerError(
-          `component "${component.describe()}" returned ${describe(taken)} from push() of ${named(task as TaskNode)}. Return true to take a task, or false to refuse it.`,
+          `component "${component.describe()}" returned ${describe(taken)} from push() of ${describeTask(task as TaskNode)}. Return true to take a task, or false to refuse it.`,
         );
       }
       if (!taken && before !== undefined) this.#holders.set(task, before);
