@@ -116,6 +116,8 @@ export class Graph {
       if (a === b) return a;
     }
     if (type !== 'i32' || b === undefined) return undefined;
+    if (op === 'add' && a.op === 'add' && isConstant(b) && isConstant(a.args[1]))
+      return this.op('add', a.args[0], this.int(a.args[1].value + b.value));
     if (op === 'sub' && a === b) return this.int(0);
     if (isConstant(b, 0) && ['add', 'sub', 'or', 'xor', 'shl', 'shr', 'shru'].includes(op)) return a;
     if (op === 'mul' && isConstant(b, 0)) return b;

@@ -1,11 +1,12 @@
 import { checkOptions } from '@orrery/core/errors';
 import type { ElementType, MatrixHandle, Scope } from '@orrery/runtime';
 import { Call, checkRuntime, gridKey } from '../calls/call.js';
+import { convolve } from '../calls/convolution.js';
 import { boxFrom, fromData, fromFile, fromHandle, sizeFrom, zeros } from '../calls/creation.js';
 import { generated, mapped, mapRows, operands, withLines, zip } from '../calls/elementwise.js';
 import { reshape, unzip } from '../calls/resizing.js';
 import { rotate } from '../calls/rotation.js';
-import { convolve, separable, stencil, STENCIL_OPTIONS } from '../calls/stencils.js';
+import { separable, stencil, STENCIL_OPTIONS } from '../calls/stencils.js';
 import type { Grid } from '../data/grid.js';
 import { rowOf } from '../terms/arguments.js';
 import type { Path } from '../text/text-file.js';

@@ -1,11 +1,12 @@
 import { checkOptions, wholeNumber } from '@orrery/core/errors';
 import type { ElementType, Scope, VectorHandle } from '@orrery/runtime';
 import { Call, checkRuntime, gridKey } from '../calls/call.js';
+import { convolve } from '../calls/convolution.js';
 import { fromData, fromFile, fromHandle, lengthFrom, sizeFrom, zeros } from '../calls/creation.js';
 import { convertedTo, generated, mapped, operands, zip } from '../calls/elementwise.js';
 import { accumulate, mapReduce, type ScanForm, scanVector } from '../calls/reductions.js';
 import { reshape, unzip } from '../calls/resizing.js';
-import { convolve, stencil, STENCIL_OPTIONS } from '../calls/stencils.js';
+import { stencil, STENCIL_OPTIONS } from '../calls/stencils.js';
 import { span } from '../data/box.js';
 import type { Grid } from '../data/grid.js';
 import { shifted } from '../terms/rearrangement.js';

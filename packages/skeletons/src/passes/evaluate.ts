@@ -1,15 +1,18 @@
 import { area, type Box, boxOf, inside, sameBox } from '../data/box.js';
 import { Storage } from '../data/storage.js';
-import { int } from '../run/builder.js';
+import { type Builder, int } from '../run/builder.js';
 import { runPass } from '../run/pass.js';
 import { partsFor, type Plan, tilesOf } from '../run/tiling.js';
-import { stored, type Term, uses } from '../terms/term.js';
+import { reading, stored, type Term, uses } from '../terms/term.js';
 
 /** The box of a storage that a result goes to. */
 export interface Target {
   readonly storage: Storage;
   readonly box: Box;
 }
+
+/** With fewer, the bands at the edges, which run one column at a time, would cost more than the rest save. */
+const FEWEST_BANDS = 32;
 
 export const wholeOf = (storage: Storage): Target => ({ storage, box: boxOf(storage.shape) });
 
@@ -36,12 +39,16 @@ export function viaCopy(target: Target, plan: Plan, write: (spare: Target) => st
 export interface Evaluation extends Plan {
   readonly tiles?: (parts: number) => Box[];
   readonly work?: number;
+  /** How many rows each item computes, so that they share what they have in common. The term must be pure. */
+  readonly band?: number;
 }
 
 /** Computes every element of a term, and describes the passes that do it. */
 export function evaluate(term: Term, target: Target, plan: Evaluation): string[] {
   if (area(term) === 0) return [];
   if (isHazard(term, target)) return viaCopy(target, plan, (spare) => evaluate(term, spare, plan));
+  if (plan.band !== undefined && plan.band > 1 && term.rows >= FEWEST_BANDS * plan.band)
+    return [evaluateBands(term, target, plan, plan.band)];
   const { storage: out, box } = target;
   const [top, left] = [int(box.top), int(box.left)];
   const story = runPass(
@@ -58,4 +65,26 @@ export function evaluate(term: Term, target: Target, plan: Evaluation): string[]
     },
   );
   return [story];
+}
+
+/** Where the rows do not divide evenly, the last band is moved up, and writes some of its neighbour's values again. */
+function evaluateBands(term: Term, { storage: out, box }: Target, plan: Plan, band: number): string {
+  const [top, left, last] = [int(box.top), int(box.left), int(term.rows - band)];
+  const rowsOf = (tile: Box): Box => {
+    const first = Math.min(tile.top * band, last.value);
+    return { ...tile, top: first, rows: Math.min((tile.top + tile.rows) * band, term.rows) - first };
+  };
+  function build(k: Builder): void {
+    k.band = band;
+    const first = k.g.op('min', k.g.op('mul', k.row, k.g.int(band)), k.param(last));
+    for (let i = 0; i < band; i++) {
+      const row = k.add(first, i);
+      k.write(out, k.add(row, k.param(top)), k.add(k.col, k.param(left)), term.at(k, row, k.col));
+    }
+  }
+  const needs = uses(`bands of ${band}`, [reading(term, rowsOf)], [top, left, last]);
+  const items = { rows: Math.ceil(term.rows / band), cols: term.cols };
+  return runPass({ ...needs, out, writes: (tile) => inside(box, rowsOf(tile)), build }, plan, (weight) =>
+    tilesOf(items, partsFor(out.rt, plan, area(term), weight / band), plan.distribution),
+  );
 }

@@ -33,6 +33,8 @@ export class Builder {
   readonly row: Node;
   readonly col: Node;
   unroll?: number;
+  /** The rows of elements that one row of items stands for. */
+  band = 1;
   readonly #stores: Store[] = [];
   #interior: Kernel['interior'];
 
@@ -82,10 +84,12 @@ export class Builder {
     return a.map((node, i) => this.g.op('select', condition, node, b[i]));
   }
 
-  /** Sets the kernel's interior, in the coordinates of the whole grid. */
+  /** Sets the kernel's interior, in the coordinates of the whole grid of elements. A band must lie wholly inside. */
   interior(top: Node, bottom: Node, left: Node, right: Node): void {
     const from = (side: keyof Box, node: Node) => this.g.op('sub', node, this.#scalar({ side }));
-    this.#interior = [from('top', top), from('top', bottom), from('left', left), from('left', right)];
+    const bands = (rows: Node) => (this.band === 1 ? rows : this.g.op('div', rows, this.g.int(this.band)));
+    const [first, end] = [bands(this.add(top, this.band - 1)), bands(bottom)];
+    this.#interior = [from('top', first), from('top', end), from('left', left), from('left', right)];
   }
 
   read(storage: Storage, row: Node, col: Node): Node[] {

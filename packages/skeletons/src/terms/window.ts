@@ -42,7 +42,11 @@ export function windowOf(term: Term, { radii, axes, edge, fill }: Window): Argum
     const lengths = sizes.map((size) => k.param(size));
     k.interior(g.int(radii[0]), k.add(lengths[0], -radii[0]), g.int(radii[1]), k.add(lengths[1], -radii[1]));
     const [row, col] = at.map((node, axis) =>
-      node === centre[axis] ? node : edge === 'cyclic' ? k.cycle(node, lengths[axis]) : k.clamp(node, lengths[axis]),
+      radii[axis] === 0
+        ? centre[axis]
+        : edge === 'cyclic'
+          ? k.cycle(node, lengths[axis])
+          : k.clamp(node, lengths[axis]),
     );
     const within = g.op('and', g.op('eq', row, at[0]), g.op('eq', col, at[1]));
     const nearest = term.at(k, row, col);
