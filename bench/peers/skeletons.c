@@ -1,4 +1,4 @@
-// The five skeleton benchmarks in C with OpenMP. For each name on standard input it prints milliseconds and a checksum.
+// The skeleton benchmarks in C with OpenMP. For each name on standard input it prints milliseconds and a checksum.
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,19 +57,29 @@ static void mandelbrot(void) {
   }
 }
 
-static void blur(void) {
+// `centre` is added to the middle weight. Inlining makes every weight a constant.
+static inline __attribute__((always_inline)) void blur_row(int row, float centre) {
   static const float binomial[5] = {1, 4, 6, 4, 1};
-#pragma omp parallel for
-  for (int row = 0; row < SIDE - 4; row++) {
 #pragma omp simd
-    for (int col = 0; col < SIDE - 4; col++) {
-      float sum = 0;
-      for (int r = 0; r < 5; r++) {
-        for (int c = 0; c < 5; c++) sum += binomial[r] * binomial[c] / 256 * x[(row + r) * SIDE + col + c];
+  for (int col = 0; col < SIDE - 4; col++) {
+    float sum = 0;
+    for (int r = 0; r < 5; r++) {
+      for (int c = 0; c < 5; c++) {
+        sum += (binomial[r] * binomial[c] / 256 + (r == 2 && c == 2 ? centre : 0)) * x[(row + r) * SIDE + col + c];
       }
-      out[row * (SIDE - 4) + col] = sum;
     }
+    out[row * (SIDE - 4) + col] = sum;
   }
+}
+
+static void blur(void) {
+#pragma omp parallel for
+  for (int row = 0; row < SIDE - 4; row++) blur_row(row, 0);
+}
+
+static void filter(void) {
+#pragma omp parallel for
+  for (int row = 0; row < SIDE - 4; row++) blur_row(row, 1);
 }
 
 int main(void) {
@@ -84,6 +94,7 @@ int main(void) {
     if (!strcmp(name, "scan")) scan();
     if (!strcmp(name, "mandelbrot")) mandelbrot();
     if (!strcmp(name, "blur")) blur(), length = (SIDE - 4) * (SIDE - 4);
+    if (!strcmp(name, "filter")) filter(), length = (SIDE - 4) * (SIDE - 4);
     double ms = (omp_get_wtime() - start) * 1e3;
     for (int i = 0; i < length; i += 101) check += out[i] * out[i];
     printf("%f %f\n", ms, check);

@@ -1,4 +1,4 @@
-// Five skeletons on 16 M f32 elements and 2 workers, beside a plain loop, TensorFlow.js and C with OpenMP.
+// Skeletons on 16 M f32 elements and 2 workers, beside a plain loop, TensorFlow.js and C with OpenMP.
 // Inputs are in place before the clock starts, and no contestant's result is copied out while it runs.
 import * as tf from '@tensorflow/tfjs-core';
 import '@tensorflow/tfjs-backend-wasm';
@@ -13,7 +13,9 @@ const INNER = SIDE - 4;
 const ITERATIONS = 32;
 const binomial = [1, 4, 6, 4, 1];
 const weights = binomial.map((a) => binomial.map((b) => (a * b) / 256));
-const flatWeights = Float32Array.from(weights.flat());
+/** The blur's weights are a column times a row, which Orrery makes use of. These are not. */
+const inseparable = weights.with(2, weights[2].with(2, weights[2][2] + 1));
+const [flatWeights, flatInseparable] = [weights, inseparable].map((rows) => Float32Array.from(rows.flat()));
 
 // Small whole numbers that sum to about zero, so that single precision is exact in any order.
 const x = new Float32Array(N).map((_, i) => (i % 7) - 3);
@@ -53,11 +55,14 @@ const loops = {
     for (let row = 0; row < SIDE; row++) mandelbrotRow(out, row);
     return out;
   },
-  blur(x, _, out) {
-    for (let row = 0; row < INNER; row++) blurRow(x, flatWeights, out, row);
-    return out.subarray(0, INNER * INNER);
-  },
+  blur: (x, _, out) => blur(x, flatWeights, out),
+  filter: (x, _, out) => blur(x, flatInseparable, out),
 };
+
+function blur(x, weights, out) {
+  for (let row = 0; row < INNER; row++) blurRow(x, weights, out, row);
+  return out.subarray(0, INNER * INNER);
+}
 
 // A function for each row is optimised in full within the first run, which one long loop is not.
 function mandelbrotRow(out, row) {
@@ -86,12 +91,16 @@ function skeletons(rt) {
     scan: () => a.postscan(add, 0, { into }),
     mandelbrot: () => plane.mapInPlace(escape, { uniforms: view, helpers: { escapeTime } }),
     blur: () => image.convolve(weights, { edge: 'interior', into: blurred }),
+    filter: () => image.convolve(inseparable, { edge: 'interior', into: blurred }),
   };
 }
 
 function tensors() {
   const [a, b] = [tf.tensor1d(x), tf.tensor1d(y)];
-  const filter = tf.tensor4d(flatWeights, [5, 5, 1, 1]);
+  const convolution = (flat) => {
+    const filter = tf.tensor4d(flat, [5, 5, 1, 1]);
+    return () => tf.depthwiseConv2d(tf.reshape(a, [1, SIDE, SIDE, 1]), filter, 1, 'valid');
+  };
   const axis = (start) => tf.add(tf.mul(tf.range(0, SIDE), view.step), start);
   return {
     dot: () => tf.sum(tf.mul(a, b)),
@@ -113,7 +122,8 @@ function tensors() {
       }
       return state[2];
     },
-    blur: () => tf.depthwiseConv2d(tf.reshape(a, [1, SIDE, SIDE, 1]), filter, 1, 'valid'),
+    blur: convolution(flatWeights),
+    filter: convolution(flatInseparable),
   };
 }
 
@@ -156,7 +166,7 @@ export default async function run() {
       };
       const figures = await interleave(quick, { rounds: 21, warmUp: 5 });
       // On the heavy kernels these two take up to seconds a run, so they get one.
-      const heavy = name === 'mandelbrot' || name === 'blur';
+      const heavy = ['mandelbrot', 'blur', 'filter'].includes(name);
       if (!heavy) Object.assign(figures, await interleave(slow, { rounds: 3, warmUp: 2 }));
       else for (const [who, once] of Object.entries(slow)) figures[who] = summarise([await once()]);
       const ratio = (who) => figures[who].median / figures.Orrery.median;
