@@ -11,7 +11,8 @@ const sgemm = blas.func(
 const ssyrk = blas.func('void cblas_ssyrk(int, int, int, int, int, float, void *, int, float, void *, int)');
 const strsm = blas.func('void cblas_strsm(int, int, int, int, int, int, int, float, void *, int, void *, int)');
 const spotrf = blas.func('void spotrf_(const char *, int *, void *, int *, _Out_ int *)');
-const [BY_ROWS, PLAIN, TRANSPOSED, LOWER, NON_UNIT, RIGHT] = [101, 111, 112, 122, 131, 142];
+// BLAS and LAPACK go by columns, so they see each tile transposed, and our upper triangle is their lower one.
+const [BY_COLUMNS, PLAIN, TRANSPOSED, LOWER, NON_UNIT, RIGHT] = [102, 111, 112, 122, 131, 142];
 
 const [read, update] = [matrix('f32', 'r'), matrix('f32', 'rw')];
 const module = import.meta.url;
@@ -22,8 +23,7 @@ export const potrf = codelet({
   data: { a: update },
   cpu({ a }) {
     const info = [0];
-    // LAPACK goes by columns, so its upper triangle is our lower one.
-    spotrf('U', [a.rows], a.data, [a.stride], info);
+    spotrf('L', [a.rows], a.data, [a.stride], info);
     if (info[0] !== 0) throw new Error('The matrix is not positive definite.');
   },
 });
@@ -33,14 +33,14 @@ export const trsm = codelet({
   module,
   data: { l: read, b: update },
   cpu: ({ l, b }) =>
-    strsm(BY_ROWS, RIGHT, LOWER, TRANSPOSED, NON_UNIT, b.rows, b.cols, 1, l.data, l.stride, b.data, b.stride),
+    strsm(BY_COLUMNS, RIGHT, LOWER, TRANSPOSED, NON_UNIT, b.cols, b.rows, 1, l.data, l.stride, b.data, b.stride),
 });
 
 export const syrk = codelet({
   name: 'blas.syrk',
   module,
   data: { a: read, c: update },
-  cpu: ({ a, c }) => ssyrk(BY_ROWS, LOWER, PLAIN, c.rows, a.cols, -1, a.data, a.stride, 1, c.data, c.stride),
+  cpu: ({ a, c }) => ssyrk(BY_COLUMNS, LOWER, PLAIN, c.cols, a.rows, -1, a.data, a.stride, 1, c.data, c.stride),
 });
 
 export const gemm = codelet({
@@ -49,12 +49,12 @@ export const gemm = codelet({
   data: { a: read, b: read, c: update },
   cpu: ({ a, b, c }) =>
     sgemm(
-      BY_ROWS,
+      BY_COLUMNS,
       PLAIN,
       TRANSPOSED,
-      c.rows,
       c.cols,
-      a.cols,
+      c.rows,
+      a.rows,
       -1,
       a.data,
       a.stride,
@@ -66,15 +66,18 @@ export const gemm = codelet({
     ),
 });
 
-/** Submits the textbook loop over `count` x `count` tiles. The runtime finds the parallelism in it. */
+/**
+ * Overwrites the upper triangle with U, where the matrix is U'U. It submits the textbook loop over `count` x `count`
+ * tiles, and the runtime finds the parallelism in it.
+ */
 export function nativeCholesky(rt, a, count) {
   const tiles = a.partition(filters.tiles(count, count));
   for (let k = 0; k < count; k++) {
     rt.submit(potrf, { a: tiles.at(k, k) }, {}, { priority: 2 });
-    for (let i = k + 1; i < count; i++) rt.submit(trsm, { l: tiles.at(k, k), b: tiles.at(i, k) }, {}, { priority: 1 });
+    for (let i = k + 1; i < count; i++) rt.submit(trsm, { l: tiles.at(k, k), b: tiles.at(k, i) }, {}, { priority: 1 });
     for (let j = k + 1; j < count; j++) {
-      rt.submit(syrk, { a: tiles.at(j, k), c: tiles.at(j, j) });
-      for (let i = j + 1; i < count; i++) rt.submit(gemm, { a: tiles.at(i, k), b: tiles.at(j, k), c: tiles.at(i, j) });
+      rt.submit(syrk, { a: tiles.at(k, j), c: tiles.at(j, j) });
+      for (let i = j + 1; i < count; i++) rt.submit(gemm, { a: tiles.at(k, i), b: tiles.at(k, j), c: tiles.at(j, i) });
     }
   }
   tiles.dispose();

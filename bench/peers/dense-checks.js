@@ -5,12 +5,12 @@ export function noise(length, seed) {
   return Float32Array.from({ length }, () => (seed = (Math.imul(seed, 1664525) + 1013904223) | 0) / 2 ** 31);
 }
 
-/** `a * x`, for a square matrix or for its lower triangle, as it is or transposed. */
-function apply(a, x, { lower = false, transposed = false } = {}) {
+/** `a * x`, for a square matrix or for its `lower` or `upper` triangle, as it is or transposed. */
+function apply(a, x, { triangle, transposed = false } = {}) {
   const n = x.length;
   const y = new Float64Array(n);
   for (let i = 0; i < n; i++) {
-    for (let j = 0, end = lower ? i + 1 : n; j < end; j++) {
+    for (let j = triangle === 'upper' ? i : 0, end = triangle === 'lower' ? i + 1 : n; j < end; j++) {
       if (transposed) y[j] += a[i * n + j] * x[i];
       else y[i] += a[i * n + j] * x[j];
     }
@@ -32,12 +32,13 @@ export function productCheck(a, b) {
   return (who, c) => expectClose(`The product from ${who}`, apply(c, x), expected, 0.05);
 }
 
-/** Returns a check that a lower triangle is the Cholesky factor of `a`. */
+/** Returns a check that the `lower` or `upper` triangle of a matrix is the Cholesky factor of `a`. */
 export function factorCheck(a) {
   const x = probeFor(a);
   const expected = apply(a, x);
-  return (who, l) => {
-    const found = apply(l, apply(l, x, { lower: true, transposed: true }), { lower: true });
+  return (who, factor, triangle) => {
+    const half = apply(factor, x, { triangle, transposed: triangle === 'lower' });
+    const found = apply(factor, half, { triangle, transposed: triangle === 'upper' });
     expectClose(`The factor from ${who}`, found, expected, 0.05);
   };
 }

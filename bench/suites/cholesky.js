@@ -17,18 +17,24 @@ export default async function () {
   const a = randomSpd(rt, ORDER, { type: 'f32' });
   const original = await a.read();
   const check = factorCheck(original);
-  const factoring = (who, submit) => async () => {
-    await a.acquire('w', ({ data }) => data.set(original));
-    const ms = await time(() => {
-      submit();
-      return rt.wait();
-    });
-    await a.acquire('r', ({ data }) => check(who, data));
-    return ORDER ** 3 / 3 / ms / 1e6;
-  };
+  const factoring =
+    (who, submit, triangle = 'lower') =>
+    async () => {
+      await a.acquire('w', ({ data }) => data.set(original));
+      const ms = await time(() => {
+        submit();
+        return rt.wait();
+      });
+      await a.acquire('r', ({ data }) => check(who, data, triangle));
+      return ORDER ** 3 / 3 / ms / 1e6;
+    };
 
   const native = await interleave(
-    { 'StarPU, lws': lws, 'StarPU, eager': eager, Orrery: factoring('OpenBLAS', () => nativeCholesky(rt, a, TILES)) },
+    {
+      'StarPU, lws': lws,
+      'StarPU, eager': eager,
+      Orrery: factoring('OpenBLAS', () => nativeCholesky(rt, a, TILES), 'upper'),
+    },
     // A run has only 816 tasks, so the host's code takes several to be compiled.
     { rounds: 15, warmUp: 8 },
   );
