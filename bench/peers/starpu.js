@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { MissingPeer } from '../harness.js';
+import { launch } from './launcher.js';
 
 const home = fileURLToPath(new URL('../../.cache/starpu', import.meta.url));
 
@@ -35,13 +36,8 @@ export function buildStarpu() {
     program,
     ...flags.trim().split(/\s+/),
   ]);
-  return (policy, args, input) => {
-    const output = execFileSync(program, args.map(String), {
-      env: starpuEnvironment(policy),
-      input,
-      encoding: 'utf8',
-      timeout: 120_000,
-    });
+  return async (policy, args, input) => {
+    const output = await launch(program, args, { env: starpuEnvironment(policy), input, timeout: 120_000 });
     const [us, checksum] = output.trim().split(' ').map(Number);
     return { us, checksum };
   };

@@ -43,8 +43,8 @@ const orrery = (work, count, scheduler) => async () => {
 export default async function () {
   const starpu = buildStarpu();
   const contestants = (work, count) => {
-    const peer = (policy) => () => {
-      const { us, checksum } = starpu(policy, [work, count]);
+    const peer = (policy) => async () => {
+      const { us, checksum } = await starpu(policy, [work, count]);
       assert.equal(checksum, work === 'chain' ? 2 * count : 0);
       return us;
     };
