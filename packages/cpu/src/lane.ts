@@ -9,7 +9,7 @@ import {
 } from '@orrery/core';
 import type { CpuDriver } from './driver.js';
 import type { Failure, Reply } from './messages.js';
-import { payloadSize } from './payload.js';
+import { payloadSize, PayloadWriter } from './payload.js';
 import { laneBase, Report, Size, Status } from './protocol.js';
 import { RecordRing } from './record-ring.js';
 import { ThreadHost } from './thread-host.js';
@@ -40,7 +40,8 @@ export class CpuLane implements Lane {
     private readonly index: number,
   ) {
     this.#engine = domain.engine;
-    this.records = new RecordRing(domain.words, domain.doubles, laneBase(index));
+    const payloads = new PayloadWriter((buffer) => buffer.id !== 0 && this.#thread!.share(buffer));
+    this.records = new RecordRing(domain.words, domain.doubles, laneBase(index), payloads);
   }
 
   /** The thread, which is started if there is none. */
@@ -72,16 +73,12 @@ export class CpuLane implements Lane {
   }
 
   start(task: TaskNode, waitFor: readonly TaskNode[]): void {
-    const { kernel, regions, extra } = task;
+    const { kernel, extra } = task;
     const { records } = this;
     if (kernel.broken !== null) throw kernel.broken;
     const thread = this.#thread ?? this.thread();
     if (kernel.id !== this.#lastKernel) thread.define(kernel);
     this.#lastKernel = kernel.id;
-    for (let i = 0; i < regions.length; i++) {
-      const { buffer } = regions[i].root.allocation;
-      if (buffer.id !== 0) thread.share(buffer);
-    }
     const size = payloadSize(task, waitFor.length);
     const parcel = size > Size.MaxInline || (extra !== null && (extra.cloned !== null || extra.gang !== null));
     if (parcel) this.#sendParcel(task, waitFor, size);

@@ -1,4 +1,4 @@
-import { Flag, type Region, type TaskNode } from '@orrery/core';
+import { Flag, type HostBuffer, type Region, type TaskNode } from '@orrery/core';
 import type { CpuLane } from './lane.js';
 import { Field, Option, Place, Size, slotOf, Status } from './protocol.js';
 
@@ -11,6 +11,9 @@ export function payloadSize(task: TaskNode, waits: number): number {
 export class PayloadWriter {
   /** Mirrors the thread's table of regions. */
   readonly #known = new Float64Array(Size.Regions).fill(-1);
+
+  /** `share` makes sure that the thread has a buffer. */
+  constructor(private readonly share: (buffer: HostBuffer) => void) {}
 
   /** For a new thread. */
   reset(): void {
@@ -39,6 +42,7 @@ export class PayloadWriter {
         out[at++] = -1 - id;
       } else {
         this.#known[id & (Size.Regions - 1)] = id;
+        this.share(regions[i].root.allocation.buffer);
         describe(out, at, regions[i]);
         at += Place.Count;
       }

@@ -1,5 +1,5 @@
 import type { TaskNode } from '@orrery/core';
-import { PayloadWriter } from './payload.js';
+import type { PayloadWriter } from './payload.js';
 import { Control, Global, Report, ring, Size, Slot, slotOf, Status, wakeWaiters } from './protocol.js';
 
 /** The host's end of a lane's shared memory. Tickets count records, and wrap. */
@@ -7,7 +7,6 @@ export class RecordRing {
   /** The oldest record that the host has not retired, and the next to be written. */
   head = 0;
   tail = 0;
-  readonly payloads = new PayloadWriter();
   #published = 0;
   #payloadAt = 0;
   #payloadUsed = 0;
@@ -18,6 +17,7 @@ export class RecordRing {
     private readonly words: Int32Array,
     private readonly doubles: Float64Array,
     readonly base: number,
+    readonly payloads: PayloadWriter,
   ) {}
 
   get length(): number {

@@ -128,7 +128,7 @@ function finish(task: TaskNode): void {
   const { engine, extra } = task;
   task.state = State.Finished;
   for (let i = 0, next; (next = task.successor(i)) !== null; i++) finishedBefore(task, next);
-  task.next = task.second = task.others = task.ahead = null;
+  task.next = task.second = task.third = task.others = task.ahead = null;
   const { observers } = engine;
   for (let i = 0; i < observers.length; i++) observers[i].finished?.(task);
   if (extra !== null) {

@@ -6,6 +6,7 @@ import { cancel } from './cancellation.js';
 import { fail, release, spoiled } from './completion.js';
 import { thrownByPolicy } from './dispatcher.js';
 import { Gang } from './gang.js';
+import { Phase } from './planner.js';
 import { restoreDeclared, substitutePrivate } from './private-copies.js';
 import type { Worker } from './worker.js';
 
@@ -13,27 +14,25 @@ const TRIVIAL_US = 0.4;
 /** So few are always spread out, in case they turn out to be longer than their kind has been. */
 const FEW_TASKS = 64;
 
-/** The unfinished predecessors of the task being committed. Reused, as lanes copy what they need. */
-const waitFor: TaskNode[] = [];
+/** Empty, but of the same kind to V8 as a list of tasks. */
+const nothing = [null].slice(1) as never[];
 
-/** Fills `waitFor`, and says whether the worker's lane can wait for them all. */
-function collectAhead(task: TaskNode, worker: Worker): boolean {
-  while (waitFor.length > 0) waitFor.pop();
-  if (task.unfinished === 0) return true;
+/** The predecessors that a task may still have to wait for in a worker's lane, or null if the lane cannot do that. */
+function aheadOf(task: TaskNode, worker: Worker): readonly TaskNode[] | null {
+  if (task.unfinished === 0) return nothing;
   const { domain } = worker.lane;
-  if (task.unreleased > 0 || domain === null) return false;
-  const ahead = task.ahead!;
-  if (!Array.isArray(ahead)) {
-    waitFor.push(ahead);
-    return ahead.worker!.lane.domain === domain;
-  }
+  if (task.unreleased > 0 || domain === null) return null;
+  const ahead = Array.isArray(task.ahead) ? task.ahead : [task.ahead!];
+  let finished = false;
   for (let i = 0; i < ahead.length; i++) {
-    if (ahead[i].state === State.Finished) continue;
-    if (ahead[i].worker!.lane.domain !== domain) return false;
-    waitFor.push(ahead[i]);
+    const before = ahead[i];
+    if (before.state === State.Finished) finished = true;
+    else if (before.worker !== worker && before.worker!.lane.domain !== domain) return null;
   }
-  return true;
+  return finished ? ahead.filter(isUnfinished) : ahead;
 }
+
+const isUnfinished = ({ state }: TaskNode) => state !== State.Finished;
 
 /** Gives a task that has left the policy to a worker. */
 export function place(task: TaskNode, worker: Worker): void {
@@ -93,7 +92,9 @@ export function unplace(task: TaskNode): void {
   } else {
     worker.backlogUs -= task.estimate;
   }
+  // Less load changes nothing for a worker that had room already.
   if (worker.last === task) worker.last = null;
+  else if (worker.phase !== Phase.Full) return;
   engine.planner.update(worker);
 }
 
@@ -112,7 +113,8 @@ export function proceed(task: TaskNode): void {
   const { engine, extra } = task;
   if (extra !== null && extra.action !== null) return proceedOnHost(task);
   const worker = task.worker!;
-  if (!collectAhead(task, worker) || spoiled(task) !== undefined) {
+  const waitFor = aheadOf(task, worker);
+  if (waitFor === null || spoiled(task) !== undefined) {
     // It was scheduled too early. It comes back when its predecessors have finished.
     if (task.unreleased === 0) task.flags |= Flag.Patient;
     unplace(task);

@@ -1,4 +1,5 @@
 import type { DefinedCodelet } from '../codelet/codelet.js';
+import type { Region } from '../data/region.js';
 import type { Worker } from '../dispatch/worker.js';
 import { describe, messageOf, OrreryError } from '../errors.js';
 import { Flag, type TaskNode } from '../tasks/task.js';
@@ -55,9 +56,8 @@ export class CodeletModel {
   }
 
   /** Called for every submission, so it must cost only nanoseconds. */
-  footprintOf(task: TaskNode): Footprint {
+  footprintOf(task: TaskNode, key = shapeKey(task.regions)): Footprint {
     if (this.#custom && !(task.flags & Flag.LoadOnly)) return this.#customFootprint(task);
-    const key = shapeKey(task);
     if (key === this.#lastKey && this.#last !== null) return this.#last;
     const footprint = this.footprints.get(key) ?? this.footprint(key, task.bytes);
     footprint.used = true;
@@ -163,7 +163,8 @@ export class CodeletModel {
   }
 }
 
-function shapeKey({ regions }: TaskNode): number {
+/** Equal for lists of regions of equal shapes. */
+export function shapeKey(regions: readonly Region[]): number {
   let key = 0;
   for (let i = 0; i < regions.length; i++) key = (Math.imul(key, 31) + regions[i].shapeHash) | 0;
   return key;

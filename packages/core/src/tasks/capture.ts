@@ -2,6 +2,7 @@ import type { NamedOperand } from '../codelet/codelet.js';
 import type { ScalarType } from '../codelet/operands.js';
 import { DataHandle } from '../data/handle.js';
 import { sameLayout } from '../data/layout.js';
+import type { Engine } from '../engine.js';
 import { describe, type ErrorCode, messageOf, OrreryError } from '../errors.js';
 import type { Kernel } from './kernel.js';
 
@@ -53,15 +54,20 @@ function refusal(kernel: Kernel, { name, layout, type, mode }: NamedOperand, giv
   return undefined;
 }
 
-export function checkHandle(kernel: Kernel, operand: NamedOperand, given: unknown): DataHandle {
-  const usual =
+/** A quick test that most good handles pass, and no bad one. */
+export function isUsualHandle(engine: Engine, operand: NamedOperand, given: unknown): boolean {
+  return (
     given instanceof DataHandle &&
     given.spec === operand.layout &&
     given.type === operand.type &&
-    given.engine === kernel.engine &&
+    given.engine === engine &&
     !given.disposed &&
-    (operand.mode === 'r' || (!given.readOnly && operand.mode !== 'redux'));
-  const error = usual ? undefined : refusal(kernel, operand, given);
+    (operand.mode === 'r' || (!given.readOnly && operand.mode !== 'redux'))
+  );
+}
+
+export function checkHandle(kernel: Kernel, operand: NamedOperand, given: unknown): DataHandle {
+  const error = isUsualHandle(kernel.engine, operand, given) ? undefined : refusal(kernel, operand, given);
   if (error) throw error;
   return given as DataHandle;
 }
@@ -95,7 +101,8 @@ export function checkNoOthers(kernel: Kernel, given: Given, declared: number, pa
   throw misuse(code, kernel, `has no ${part} ${describe(other)}. ${has}`);
 }
 
-function scalarOf(type: ScalarType, value: unknown): number | undefined {
+/** A value as a task holds it, or undefined if it is not of the type. */
+export function scalarOf(type: ScalarType, value: unknown): number | undefined {
   if (typeof value !== 'number') return type === 'bool' && typeof value === 'boolean' ? +value : undefined;
   if (type === 'f64') return value;
   if (type === 'f32') return Math.fround(value);

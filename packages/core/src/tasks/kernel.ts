@@ -3,7 +3,12 @@ import { Access } from '../codelet/operands.js';
 import type { Engine } from '../engine.js';
 import type { OrreryError } from '../errors.js';
 import type { CodeletModel } from '../models/models.js';
-import { SharedLists } from './shared-lists.js';
+import type { Given } from './capture.js';
+import { type OperandList, RecentLists } from './operand-lists.js';
+import { type QuickCapture, quickCaptureOf } from './quick-capture.js';
+
+/** A codelet that is submitted fewer times than this is not worth code and a table of its own. */
+const OFTEN = 256;
 
 /** A codelet as one engine knows it, with what every submission would otherwise work out again. */
 export class Kernel {
@@ -15,12 +20,17 @@ export class Kernel {
   readonly uses: number;
   /** Whether each operand is one dense handle, and so one region. */
   readonly plain: boolean;
+  /** Whether it is plain, and no operand joins a group. */
+  readonly usual: boolean;
   /** Whether an operand is `scratch` or `redux`, and so has a private copy on each worker. */
   readonly hasPrivate: boolean;
   readonly model: CodeletModel;
-  readonly lists = new SharedLists();
+  /** Null until it has been submitted often. */
+  recent: RecentLists | null = null;
   /** Set by the CPU driver when loading it hangs or kills the thread, so that it is not tried again. */
   broken: OrreryError | null = null;
+  #quick: QuickCapture | null = null;
+  #untilQuick = OFTEN;
 
   constructor(
     readonly engine: Engine,
@@ -33,7 +43,18 @@ export class Kernel {
     this.accesses = this.accessesByOperand.flat();
     this.uses = this.accesses.reduce((all, access) => all | access, 0);
     this.plain = codelet.operands.every(({ layout, many }) => layout.rank >= 0 && !many);
+    this.usual = this.plain && !(this.uses & (Access.Commute | Access.Redux));
     this.hasPrivate = (this.uses & (Access.Scratch | Access.Redux)) !== 0;
     this.model = engine.models.of(codelet);
+  }
+
+  /** See `QuickCapture`. */
+  captureQuickly(data: Given, args: Given): OperandList | null {
+    if (this.#quick !== null) return this.#quick(this.engine, this.recent!, data, args);
+    if (this.usual && this.#untilQuick > 0 && --this.#untilQuick === 0) {
+      this.recent = new RecentLists();
+      this.#quick = quickCaptureOf(this.codelet);
+    }
+    return null;
   }
 }

@@ -13,20 +13,19 @@ import type { TaskOptions } from './task-types.js';
 
 const none: readonly never[] = [];
 
-/** The usual task: one dense handle for each operand, and no group. */
-function plainTask(kernel: Kernel, ledger: Ledger, data: Given, args: Given, priority: number): TaskNode {
-  const { operands, scalars, kinds } = kernel.codelet;
-  let regions: readonly Region[] = none;
-  if (operands.length === 1) {
-    regions = checkHandle(kernel, operands[0], data?.[operands[0].name]).regions;
-  } else if (operands.length > 1) {
-    const list = new Array<Region>(operands.length);
-    for (let i = 0; i < operands.length; i++)
-      list[i] = checkHandle(kernel, operands[i], data?.[operands[i].name]).values;
-    regions = kernel.lists.regions(list);
-  }
-  const values = scalars.length === 0 ? none : kernel.lists.scalars(captureScalars(kernel, args));
-  return new TaskNode(kernel.engine.graph.nextId++, kernel, ledger, regions, kernel.accesses, values, kinds, priority);
+function usualTask(
+  kernel: Kernel,
+  ledger: Ledger,
+  regions: readonly Region[],
+  scalars: readonly number[],
+  priority: number,
+): TaskNode {
+  const { engine, accesses, codelet } = kernel;
+  return new TaskNode(engine.graph.nextId++, kernel, ledger, regions, accesses, scalars, codelet.kinds, priority);
+}
+
+function usualRegions(kernel: Kernel, data: Given): readonly Region[] {
+  return kernel.codelet.operands.map((operand) => checkHandle(kernel, operand, data?.[operand.name]).values);
 }
 
 /** Any task. `owners` receives the handle of each region. */
@@ -83,21 +82,30 @@ export function submit(
 ): TaskNode {
   const { engine, codelet } = kernel;
   const { graph } = engine;
-  const owners = kernel.plain && !(kernel.uses & (Access.Commute | Access.Redux)) ? null : [];
-  const task =
-    owners === null
-      ? plainTask(kernel, ledger, data, args, priority)
-      : generalTask(kernel, ledger, data, args, priority, owners);
+  const known = kernel.captureQuickly(data, args);
+  const owners = kernel.usual ? null : [];
+  let task: TaskNode;
+  if (known !== null) {
+    task = usualTask(kernel, ledger, known.regions, kernel.recent!.scalars, priority);
+  } else {
+    task =
+      owners === null
+        ? usualTask(kernel, ledger, usualRegions(kernel, data), captureScalars(kernel, args), priority)
+        : generalTask(kernel, ledger, data, args, priority, owners);
+  }
   if (codelet.cloned.length > 0) task.more().cloned = captureCloned(kernel, args);
-  checkNoOthers(kernel, data, codelet.operands.length, 'operand');
-  checkNoOthers(kernel, args, codelet.scalars.length + codelet.cloned.length, 'argument');
+  if (known === null) {
+    checkNoOthers(kernel, data, codelet.operands.length, 'operand');
+    checkNoOthers(kernel, args, codelet.scalars.length + codelet.cloned.length, 'argument');
+  }
   if (codelet.canRun !== undefined) task.flags |= Flag.Picky;
   if (codelet.parallel > 0) task.flags |= Flag.Patient | Flag.Opaque;
   if (options !== undefined) applyOptions(task, options);
   if (!hasWorkerFor(task) && !expectsWorker(task)) throw noWorkerError(task);
   engine.limits.admitTask(task);
-  task.footprint = kernel.model.footprintOf(task);
-  const aliases = task.regions.length > 1 && kernel.uses & Access.Write ? findAliases(task) : null;
+  task.footprint = kernel.model.footprintOf(task, known?.shapeKey);
+  const aliases = !known?.apart && task.regions.length > 1 && kernel.uses & Access.Write ? findAliases(task) : null;
+  if (known !== null) known.apart = aliases === null;
   if (aliases !== null || owners !== null) addHelpers(task, aliases, owners);
 
   engine.counts.submitted++;

@@ -98,6 +98,15 @@ export class Extra {
   onFinish: ((task: TaskNode) => void) | null = null;
 }
 
+/** The first `push` onto a short list would make room for sixteen more, which most lists never need. */
+function appended(list: TaskNode[], task: TaskNode): TaskNode[] {
+  if (list.length === 1) return [list[0], task];
+  if (list.length === 2) return [list[0], list[1], task];
+  if (list.length === 3) return [list[0], list[1], list[2], task];
+  list.push(task);
+  return list;
+}
+
 /** A task, as users, policies and drivers all see it. Each field is eight bytes on a million pending tasks. */
 export class TaskNode implements Task, TaskInfo {
   state = State.Waiting;
@@ -106,9 +115,10 @@ export class TaskNode implements Task, TaskInfo {
   unfinished = 0;
   /** Those of them that have not been released either. */
   unreleased = 0;
-  /** Its first two successors, and the rest. Few tasks have more, and an array would double the size of one. */
+  /** Its first three successors, and the rest. Few tasks have more, and an array would double the size of one. */
   next: TaskNode | null = null;
   second: TaskNode | null = null;
+  third: TaskNode | null = null;
   others: TaskNode[] | null = null;
   /** Predecessors that were released before they finished. */
   ahead: TaskNode | TaskNode[] | null = null;
@@ -184,31 +194,31 @@ export class TaskNode implements Task, TaskInfo {
 
   /** Allocates. */
   get successors(): readonly TaskNode[] {
-    return [this.next, this.second, ...(this.others ?? [])].filter((task) => task !== null);
+    return [this.next, this.second, this.third, ...(this.others ?? [])].filter((task) => task !== null);
   }
 
   /** Null past the last. */
   successor(index: number): TaskNode | null {
-    if (index < 2) return index === 0 ? this.next : this.second;
-    return this.others !== null && index - 2 < this.others.length ? this.others[index - 2] : null;
+    if (index < 3) return index === 0 ? this.next : index === 1 ? this.second : this.third;
+    return this.others !== null && index - 3 < this.others.length ? this.others[index - 3] : null;
   }
 
   /** Gives false if the task is its latest successor already. */
   addSuccessor(task: TaskNode): boolean {
     const { others } = this;
-    if ((others === null ? (this.second ?? this.next) : others[others.length - 1]) === task) return false;
+    if ((others === null ? (this.third ?? this.second ?? this.next) : others[others.length - 1]) === task) return false;
     if (this.next === null) this.next = task;
     else if (this.second === null) this.second = task;
-    else if (others === null) this.others = [task];
-    else if (others.length === 1) this.others = [others[0], task];
-    else others.push(task);
+    else if (this.third === null) this.third = task;
+    else this.others = others === null ? [task] : appended(others, task);
     return true;
   }
 
   addAhead(task: TaskNode): void {
     const { ahead } = this;
-    if (Array.isArray(ahead)) ahead.push(task);
-    else this.ahead = ahead === null ? task : [ahead, task];
+    if (ahead === null) this.ahead = task;
+    else if (!Array.isArray(ahead)) this.ahead = [ahead, task];
+    else this.ahead = appended(ahead, task);
   }
 
   /** How errors name it. */
