@@ -1,8 +1,9 @@
 // Compares the public API with the reports in api/. With --update, rewrites them.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { inheritedMembers } from './api-inherited.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -44,7 +45,11 @@ const messageCallback = (message) => (message.handled = message.logLevel === 'in
 const results = configs.map((config) =>
   Extractor.invoke(config, { compilerState, localBuild, messageCallback, printApiReportDiff: !localBuild }),
 );
-if (!results.every(({ succeeded }) => succeeded)) {
+const [inheritedFile, inherited] = [join(root, 'api/inherited.api.md'), inheritedMembers(entries)];
+if (localBuild) writeFileSync(inheritedFile, inherited);
+const inheritedKept = readFileSync(inheritedFile, 'utf8') === inherited;
+if (!inheritedKept) console.error('api/inherited.api.md no longer lists what the exported classes inherit.');
+if (!inheritedKept || !results.every(({ succeeded }) => succeeded)) {
   console.error('The public API has changed. If programs keep working, run: npm run api -- --update');
   process.exitCode = 1;
 }
