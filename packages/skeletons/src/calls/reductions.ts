@@ -11,8 +11,8 @@ import { applied, type Combiner, combinerOf } from '../terms/application.js';
 import { elementOf } from '../terms/arguments.js';
 import { broadcast } from '../terms/rearrangement.js';
 import { cropped, filled, given, stored, type Term, transposed } from '../terms/term.js';
-import type { Element, Explained, Type } from '../types.js';
-import type { Call } from './call.js';
+import type { Element, Explained, Options, Type } from '../types.js';
+import { Call, gridKey, type Subject } from './call.js';
 import { convertedTo, mapped } from './elementwise.js';
 
 const accumulatorOf = (type: Type): Type => (typeof type === 'string' && bytesPerElement(type) < 4 ? 'i32' : type);
@@ -143,17 +143,23 @@ export function scanMatrix(call: Call, source: Term, down: unknown, across: unkn
 
 type Functions<Key extends string> = Readonly<Record<Key, unknown>>;
 
+type AccumulateOptions = Options & { readonly stateType?: Type };
+
+/** The call that gives the result, and the one that scans the states. */
+const accumulationCalls = (subject: Subject, { stateType, ...options }: AccumulateOptions = {}) =>
+  [options, { ...options, type: stateType }].map((each) => Call.on(subject, 'accumulate', each));
+
 /** `p(x0, e) + p(x1, e * q(x0)) + ... + g(e * q(x0) * ...)`. `inner` is the same call with the type of the states. */
 export function accumulate(
-  call: Call,
-  inner: Call,
-  grid: Grid,
+  subject: Subject,
   fns: Functions<'p' | 'q' | 'g' | 'plus' | 'times'>,
   e: unknown,
+  options?: AccumulateOptions,
 ) {
+  const [call, inner] = accumulationCalls(subject, options);
   checkOptions('the functions of accumulate', fns, ['p', 'q', 'g', 'plus', 'times']);
   using job = call.job();
-  const x = grid.stored();
+  const x = subject[gridKey].stored();
   const steps = applied(call.lambda(fns.q, 'function q'), x, [elementOf(x)], inner.type ?? { like: [x.type] });
   const states = stored(
     job.hold(scanVector(inner, steps, fns.times, e, { seed: true, total: true, reversed: false }).force()),
@@ -174,15 +180,15 @@ export function accumulate(
 
 /** The fold of `p(x, s)`, where `s` is the 2-D scan of `q(x)`. */
 export function accumulate2d(
-  call: Call,
-  inner: Call,
-  grid: Grid,
+  subject: Subject,
   fns: Functions<'p' | 'q'> & Record<'scan' | 'reduce', Functions<'down' | 'across'>>,
   e: unknown,
+  options?: AccumulateOptions,
 ) {
+  const [call, inner] = accumulationCalls(subject, options);
   checkOptions('the functions of accumulate', fns, ['p', 'q', 'scan', 'reduce']);
   using job = call.job();
-  const x = grid.stored();
+  const x = subject[gridKey].stored();
   const steps = applied(call.lambda(fns.q, 'function q'), x, [elementOf(x)], inner.type ?? { like: [x.type] });
   const states = stored(job.hold(scanMatrix(inner, steps, fns.scan?.down, fns.scan?.across, false).force()));
   const like = [x.type, states.type];

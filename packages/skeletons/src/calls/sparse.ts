@@ -82,3 +82,25 @@ export function denseArrays(pattern: Pattern, type: Type, values: readonly Array
     return dense;
   });
 }
+
+/** Lexicographic order of two sparse matrices of one size, row-major, with zeros for what they do not store. */
+export function compareSparse(
+  a: Pattern,
+  aFields: readonly ArrayOf[],
+  b: Pattern,
+  bFields: readonly ArrayOf[],
+): number {
+  for (let row = 0, i = 0, j = 0; row < a.rows; row++) {
+    while (i < a.rowPtr[row + 1] || j < b.rowPtr[row + 1]) {
+      const aCol = i < a.rowPtr[row + 1] ? a.colIndex[i] : Infinity;
+      const bCol = j < b.rowPtr[row + 1] ? b.colIndex[j] : Infinity;
+      for (let field = 0; field < aFields.length; field++) {
+        const [x, y] = [aCol <= bCol ? aFields[field][i] : 0, bCol <= aCol ? bFields[field][j] : 0];
+        if (x !== y) return Math.sign(x - y);
+      }
+      if (aCol <= bCol) i++;
+      if (bCol <= aCol) j++;
+    }
+  }
+  return 0;
+}

@@ -119,9 +119,8 @@ export abstract class Folds<T extends Type> extends Rectangle<T> {
   accumulate<const S extends Type = T, const R extends Type = T, U = unknown>(
     functions: NoInfer<Accumulation2d<T, S, R, Uniforms<U>>>,
     e: NoInfer<Element<R>>,
-    { stateType, ...options }: Options<R, U> & { readonly stateType?: S } = {},
+    options?: Options<R, U> & { readonly stateType?: S },
   ): Explained<NoInfer<Element<R>>> {
-    const calls = [options, { ...options, type: stateType }].map((each) => Call.on(this, 'accumulate', each));
-    return accumulate2d(calls[0], calls[1], this[gridKey], functions, e) as never;
+    return accumulate2d(this, functions, e, options) as never;
   }
 }

@@ -1,8 +1,9 @@
 import { checkOptions, invalid, OrreryError } from '@orrery/core/errors';
 import type { CsrHandle, ElementType, Scope, VectorHandle } from '@orrery/runtime';
-import { gridKey } from '../calls/call.js';
+import { describeSize, gridKey } from '../calls/call.js';
 import type { RandomOptions } from '../calls/elementwise.js';
-import { denseArrays } from '../calls/sparse.js';
+import { compareSparse, denseArrays } from '../calls/sparse.js';
+import { sameSize } from '../data/box.js';
 import { arrayTypes, elementAt, typeName, zeroOf } from '../data/element-types.js';
 import { Pattern } from '../data/pattern.js';
 import { numberText } from '../text/format.js';
@@ -19,6 +20,13 @@ export interface Compressed<T extends Type> {
   readonly cols: number;
   readonly rowPtr: Uint32Array;
   readonly colIndex: Uint32Array;
+  readonly values: Arrays<T>;
+}
+
+/** The stored entries of one row or column, on the host. */
+export interface SparseLine<T extends Type> {
+  /** Where they lie along it. */
+  readonly indexes: Uint32Array;
   readonly values: Arrays<T>;
 }
 
@@ -103,6 +111,18 @@ export abstract class SparseEntries<T extends Type> implements Disposable {
     return this;
   }
 
+  /** Takes a copy of the entries of another sparse matrix of its size, in place of its own. */
+  assign(source: AnySparse, options?: Placement): this {
+    const { pattern, stored } = this.#ofItsSize('The source of assign', source);
+    if (pattern.equals(this.pattern)) this.stored.assign(stored, options);
+    else
+      this.replace(
+        Pattern.from(this.runtime, pattern),
+        Vector.zeros(this.runtime, this.type, pattern.entries).assign(stored, options),
+      );
+    return this;
+  }
+
   /** Sets every stored entry to a seeded random value. */
   randomize(options?: RandomOptions): this {
     this.stored.randomize(options);
@@ -133,6 +153,16 @@ export abstract class SparseEntries<T extends Type> implements Disposable {
     return this.pattern.equals(other.pattern) && this.stored.equals(other.stored);
   }
 
+  /** Lexicographic order, row-major, with a matrix of its size: -1, 0 or 1, or NaN if a NaN comes before any difference. */
+  async compare(other: AnySparse): Promise<number> {
+    const both: SparseEntries<Type>[] = [this as never, this.#ofItsSize('The argument of compare', other)];
+    const patterns = both.map(({ pattern }) => pattern);
+    const [a, b] = await Promise.all(both.map(({ stored }) => stored[gridKey].read()));
+    if (a.length !== b.length)
+      throw invalid('The argument of compare', `a SparseMatrix with ${a.length} fields`, other);
+    return compareSparse(patterns[0], a, patterns[1], b);
+  }
+
   /** A copy on the host, as `from` takes it. */
   async toCsr(): Promise<Compressed<T>> {
     const { rows, cols, rowPtr, colIndex } = this.pattern;
@@ -150,6 +180,16 @@ export abstract class SparseEntries<T extends Type> implements Disposable {
   async *[Symbol.asyncIterator](): AsyncGenerator<[number, number, Element<T>]> {
     const [rows, cols, ...arrays] = await this.#columns();
     for (let k = 0; k < rows.length; k++) yield [rows[k], cols[k], elementAt(this.type, arrays, k) as Element<T>];
+  }
+
+  /** The stored entries of each row in turn. */
+  eachRow(): AsyncGenerator<SparseLine<T>> {
+    return this.#lines('rows');
+  }
+
+  /** The stored entries of each column in turn. */
+  eachColumn(): AsyncGenerator<SparseLine<T>> {
+    return this.#lines('cols');
   }
 
   /** The first `limit` entries (16 by default) as text, one to a line. */
@@ -199,6 +239,31 @@ export abstract class SparseEntries<T extends Type> implements Disposable {
   protected replace(pattern: Pattern, stored: Vector<T>): void {
     this.dispose();
     [this.pattern, this.stored, this.#handle] = [pattern, stored, undefined];
+  }
+
+  #ofItsSize(what: string, other: unknown): SparseEntries<Type> {
+    if (!(other instanceof SparseEntries)) throw invalid(what, 'a SparseMatrix', other);
+    if (sameSize(this, other)) return other;
+    throw new OrreryError(
+      'ERR_ORRERY_SHAPE',
+      `${what} must be of ${describeSize(this, 2)}, but it is of ${describeSize(other, 2)}.`,
+    );
+  }
+
+  async *#lines(kind: 'rows' | 'cols'): AsyncGenerator<SparseLine<T>> {
+    const { type } = this;
+    const { pattern, order } = kind === 'cols' ? this.pattern.transposed : { pattern: this.pattern, order: undefined };
+    const [arrays, places] = await Promise.all([this.stored[gridKey].read(), order?.read()]);
+    for (let line = 0; line < pattern.rows; line++) {
+      const [start, end] = [pattern.rowPtr[line], pattern.rowPtr[line + 1]];
+      const fields = arrays.map((array) =>
+        array.subarray(start, end).map((value, i) => (places ? array[places[0][start + i]] : value)),
+      );
+      yield {
+        indexes: pattern.colIndex.slice(start, end),
+        values: (typeof type === 'string' ? fields[0] : fields) as Arrays<T>,
+      };
+    }
   }
 
   async #columns() {

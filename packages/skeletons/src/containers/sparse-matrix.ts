@@ -88,6 +88,12 @@ export class SparseMatrix<T extends Type = Type> extends SparseEntries<T> {
     return this;
   }
 
+  /** A copy of the same elements, row by row, in another shape. */
+  reshape(rows: number, cols: number, options?: Placement): SparseMatrix<T> {
+    sizeFrom('reshape', rows, cols);
+    return new SparseMatrix(this.pattern.reshaped(rows, cols), this.stored.copy(options));
+  }
+
   /** Its rows as columns. */
   transpose(options?: Placement): SparseMatrix<T> {
     return this.#picked('transpose', this.pattern.transposed, options);

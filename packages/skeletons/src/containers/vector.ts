@@ -220,10 +220,9 @@ export class Vector<T extends Type = Type> extends Sequence<T> {
   accumulate<const S extends Type = T, const R extends Type = T, U = unknown>(
     functions: NoInfer<Accumulation<T, S, R, Uniforms<U>>>,
     e: NoInfer<Element<S>>,
-    { stateType, ...options }: Options<R, U> & { readonly stateType?: S } = {},
+    options?: Options<R, U> & { readonly stateType?: S },
   ): Explained<NoInfer<Element<R>>> {
-    const calls = [options, { ...options, type: stateType }].map((each) => Call.on(this, 'accumulate', each));
-    return accumulate(calls[0], calls[1], this[gridKey], functions, e) as never;
+    return accumulate(this, functions, e, options) as never;
   }
 
   /** `fn(x, array, i)` for each element, where `array` is all of another container, to read freely. */

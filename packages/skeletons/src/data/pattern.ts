@@ -156,6 +156,27 @@ export class Pattern {
     return { pattern, order: pattern.#grid('origin', () => kept) };
   }
 
+  /** The same entries, which keep their order, in a matrix of another shape. */
+  reshaped(rows: number, cols: number): Pattern {
+    checkSize({ rows: 1, cols: Math.max(rows + 1, cols) });
+    const elements = this.rows * this.cols;
+    if (!Number.isSafeInteger(elements))
+      throw new OrreryError(
+        'ERR_ORRERY_TOO_LARGE',
+        `reshape takes fewer than 2^53 elements, not ${this.rows} x ${this.cols}.`,
+      );
+    if (rows * cols !== elements)
+      throw new OrreryError('ERR_ORRERY_SHAPE', `reshape cannot make ${rows} x ${cols} of ${elements} elements.`);
+    const rowPtr = new Uint32Array(rows + 1);
+    const colIndex = this.rowIndex().map((row, k) => {
+      const at = row * this.cols + this.colIndex[k];
+      rowPtr[(at - (at % cols)) / cols + 1]++;
+      return at % cols;
+    });
+    for (let row = 0; row < rows; row++) rowPtr[row + 1] += rowPtr[row];
+    return new Pattern(this.rt, rows, cols, rowPtr, colIndex);
+  }
+
   equals(other: Pattern): boolean {
     const same = (a: Uint32Array, b: Uint32Array) => a.length === b.length && a.every((value, i) => value === b[i]);
     return (
