@@ -72,6 +72,33 @@ describe.skipIf(!hasRedis)('reaching Redis', () => {
     await expect(openCluster(redis.url)).rejects.toThrow(/ERR_ORRERY_REDIS.*ECONNREFUSED/);
   });
 
+  test('a member of a Redis Cluster is refused', async () => {
+    const redis = await forTest(startRedis({ args: ['--cluster-enabled', 'yes', '--cluster-port', await freePort()] }));
+    await expect(openCluster(redis.url)).rejects.toThrow(/Redis Cluster. Use a single server/);
+  });
+
+  test('a node declines an application that speaks another protocol', async () => {
+    const folder = temporaryFolder();
+    symlinkSync(join(repository, 'node_modules'), join(folder, 'node_modules'));
+    for (const part of ['package.json', 'dist'])
+      cpSync(join(repository, 'packages/cluster', part), join(folder, part), { recursive: true });
+    const protocol = join(folder, 'dist/protocol.js');
+    writeFileSync(protocol, readFileSync(protocol, 'utf8').replace(/PROTOCOL = \d+/, 'PROTOCOL = 999'));
+    const redis = await forTest(startRedis());
+    await forTest(startNode(redis.url, { name: 'old', module: modules }));
+    const program = `
+      import { createRuntime } from 'orrery';
+      import { cluster } from '${pathToFileURL(join(folder, 'dist/index.js'))}';
+      const rt = await createRuntime({ cpus: 1, gpus: 0, remote: cluster({ redis: '${redis.url}', minNodes: 0 }) });
+      const alive = setInterval(() => {}, 1000);
+      process.once('warning', () => rt.close().then(() => clearInterval(alive)));`;
+    const { code, stderr } = await runNode(['--input-type=module', '-e', program]);
+    expect([code, stderr]).toEqual([
+      0,
+      expect.stringMatching(/NODE_DECLINED.*"old" speaks protocol \d+, and the application 999/),
+    ]);
+  });
+
   test.skipIf(!need('openssl', hasProgram('openssl')))(
     'passwords and TLS work, and no password is printed',
     async () => {
