@@ -78,7 +78,8 @@ export class Engine {
   /** The kinds, as `kindBits`, for which some worker takes every task; and those whose workers come and go. */
   plainKinds = 0;
   expectedKinds = 0;
-  lostWorkers = false;
+  /** Whether a task that had a worker when it was submitted may have none when it is ready. */
+  workersVary = false;
   /** Callbacks of `acquire` that are running. */
   loans = 0;
   closed = false;
@@ -148,7 +149,7 @@ export class Engine {
   /** Gives a worker no more tasks. Those in its lane must still be reported, or returned. */
   removeWorker(worker: Worker): void {
     if (worker.removed) return;
-    worker.removed = this.lostWorkers = true;
+    worker.removed = this.workersVary = true;
     this.workers = this.workers.filter((other) => other !== worker);
     if (!this.workers.some(({ kind }) => kind === worker.kind)) this.plainKinds &= ~worker.kindBit;
     this.planner.update(worker);

@@ -79,7 +79,10 @@ export async function createRuntime(options?: RuntimeOptions): Promise<Runtime> 
         `there would be no workers: cpus is 0, and there is no WebGPU device (${engine.absences.webgpu}).`,
       );
     }
-    if (settings.remote) engine.expectedKinds = kindBits.remote;
+    if (settings.remote) {
+      engine.expectedKinds = kindBits.remote;
+      engine.workersVary = true;
+    }
     home.attach(engine);
     runtime = new Runtime({
       engine,

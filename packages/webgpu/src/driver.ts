@@ -203,7 +203,7 @@ export class GpuDriver implements Driver, Lane, Device {
     this.#writer = new CommandWriter();
     // Tasks that wait for data here may no longer fit.
     engine.returned(engine.dispatcher.staged.filter((task) => task.state === State.Staged && task.worker === worker));
-    engine.lostWorkers ||= outOfMemory;
+    engine.workersVary ||= outOfMemory;
     engine.memoryLost(memory, error);
     if (gone) {
       engine.absences.webgpu = `${memory.name} ${what}: ${problem}`;

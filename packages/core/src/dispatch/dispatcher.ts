@@ -203,13 +203,8 @@ export class Dispatcher {
       if (extra.action !== null) return proceed(task);
       if (extra.groups !== null && !Group.lock(task)) return;
     }
-    if (
-      (engine.lostWorkers ||
-        engine.expectedKinds !== 0 ||
-        task.flags & Flag.Hidden ||
-        task.ledger === engine.housekeeping) &&
-      !hasWorkerFor(task)
-    ) {
+    // A user's task was checked when it was submitted.
+    if ((engine.workersVary || task.ledger === engine.housekeeping) && !hasWorkerFor(task)) {
       if (!this.orphans.has(task)) this.orphans.set(task, engine.now);
       return;
     }
