@@ -8,17 +8,16 @@ export class Readers {
   /** Finished ones count until they are swept out. */
   size = 0;
   #tasks: (TaskNode | null)[] = none;
-  #sweepAt = FIRST_SWEEP;
 
   at(index: number): TaskNode {
     return this.#tasks[index]!;
   }
 
-  add(task: TaskNode): void {
-    if (this.size === this.#sweepAt) {
+  /** At most `unfinished` of them have yet to finish. A sweep touches every one, so it waits until most can go. */
+  add(task: TaskNode, unfinished: number): void {
+    if (this.size >= FIRST_SWEEP + 2 * unfinished) {
       this.#tasks = this.#tasks.filter((each) => each !== null && each.state !== State.Finished);
       this.size = this.#tasks.length;
-      this.#sweepAt = FIRST_SWEEP + 2 * this.size;
     }
     if (this.#tasks === none) this.#tasks = [task, null, null, null];
     this.#tasks[this.size++] = task;
@@ -28,6 +27,5 @@ export class Readers {
     if (this.size > FIRST_SWEEP) this.#tasks = none;
     else for (let i = 0; i < this.size; i++) this.#tasks[i] = null;
     this.size = 0;
-    this.#sweepAt = FIRST_SWEEP;
   }
 }

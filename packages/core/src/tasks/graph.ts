@@ -60,7 +60,7 @@ export class Graph {
       } else if (!region.ordered && !(access & Access.Order)) {
         // It waits only for the switch and for the host's accesses, and whatever is ordered like a write waits for it.
         this.#after(region, task, Access.Read);
-        region.readers.add(task);
+        region.readers.add(task, region.users);
       } else {
         this.#after(region, task, access);
         const { overlaps } = region;
@@ -71,7 +71,7 @@ export class Graph {
           region.writer = task;
           region.readers.clear();
         } else {
-          region.readers.add(task);
+          region.readers.add(task, region.users);
         }
       }
     }
