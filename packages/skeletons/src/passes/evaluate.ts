@@ -47,44 +47,28 @@ export interface Evaluation extends Plan {
 export function evaluate(term: Term, target: Target, plan: Evaluation): string[] {
   if (area(term) === 0) return [];
   if (isHazard(term, target)) return viaCopy(target, plan, (spare) => evaluate(term, spare, plan));
-  if (plan.band !== undefined && plan.band > 1 && term.rows >= FEWEST_BANDS * plan.band)
-    return [evaluateBands(term, target, plan, plan.band)];
   const { storage: out, box } = target;
-  const [top, left] = [int(box.top), int(box.left)];
-  const story = runPass(
-    {
-      ...uses('evaluate', [term], [top, left], term.steps.length === 0 ? 'copy' : undefined),
-      out,
-      writes: (tile) => inside(box, tile),
-      build: (k) => k.write(out, k.add(k.row, k.param(top)), k.add(k.col, k.param(left)), term.at(k, k.row, k.col)),
-    },
-    plan,
-    (weight) => {
-      const parts = partsFor(out.rt, plan, plan.work ?? area(term), weight);
-      return plan.tiles?.(parts) ?? tilesOf(term, parts, plan.distribution);
-    },
-  );
-  return [story];
-}
-
-/** Where the rows do not divide evenly, the last band is moved up, and writes some of its neighbour's values again. */
-function evaluateBands(term: Term, { storage: out, box }: Target, plan: Plan, band: number): string {
+  const band = plan.band !== undefined && term.rows >= FEWEST_BANDS * plan.band ? plan.band : 1;
   const [top, left, last] = [int(box.top), int(box.left), int(term.rows - band)];
+  // Where the rows do not divide evenly, the last band is moved up, and writes some of its neighbour's values again.
   const rowsOf = (tile: Box): Box => {
     const first = Math.min(tile.top * band, last.value);
     return { ...tile, top: first, rows: Math.min((tile.top + tile.rows) * band, term.rows) - first };
   };
   function build(k: Builder): void {
     k.band = band;
-    const first = k.g.op('min', k.g.op('mul', k.row, k.g.int(band)), k.param(last));
+    const first = band === 1 ? k.row : k.g.op('min', k.g.op('mul', k.row, k.g.int(band)), k.param(last));
     for (let i = 0; i < band; i++) {
       const row = k.add(first, i);
       k.write(out, k.add(row, k.param(top)), k.add(k.col, k.param(left)), term.at(k, row, k.col));
     }
   }
-  const needs = uses(`bands of ${band}`, [reading(term, rowsOf)], [top, left, last]);
+  const step = term.steps.length === 0 ? 'copy' : undefined;
+  const needs = uses(`evaluate ${band}`, [reading(term, rowsOf)], [top, left, last], step);
   const items = { rows: Math.ceil(term.rows / band), cols: term.cols };
-  return runPass({ ...needs, out, writes: (tile) => inside(box, rowsOf(tile)), build }, plan, (weight) =>
-    tilesOf(items, partsFor(out.rt, plan, area(term), weight / band), plan.distribution),
-  );
+  const story = runPass({ ...needs, out, writes: (tile) => inside(box, rowsOf(tile)), build }, plan, (weight) => {
+    const parts = partsFor(out.rt, plan, plan.work ?? area(term), weight / band);
+    return plan.tiles?.(parts) ?? tilesOf(items, parts, plan.distribution);
+  });
+  return [story];
 }
