@@ -1,6 +1,7 @@
-import { invalid, OrreryError } from '@orrery/core/errors';
-import { area, type Box, boxOf, type Size } from '../data/box.js';
+import { invalid } from '@orrery/core/errors';
+import { type Box, boxOf, type Size } from '../data/box.js';
 import { Grid } from '../data/grid.js';
+import { checkReshape } from '../data/storage.js';
 import { fieldOf, reshaped } from '../terms/rearrangement.js';
 import { filled, given } from '../terms/term.js';
 import type { Placement } from '../types.js';
@@ -33,11 +34,8 @@ export function resized(grid: Grid, size: Size, fill: unknown): Grid {
 export function reshape(subject: Subject, rank: number, size: Size, options?: Placement): Grid {
   const call = Call.on(subject, 'reshape', options);
   const term = subject[gridKey].term(call.plan);
-  if (area(term) === area(size)) return call.result(rank, reshaped(term, size));
-  throw new OrreryError(
-    'ERR_ORRERY_SHAPE',
-    `reshape cannot make ${size.rows} x ${size.cols} of ${area(term)} elements.`,
-  );
+  checkReshape(term, size);
+  return call.result(rank, reshaped(term, size));
 }
 
 export function unzip(subject: Subject): Grid[] {

@@ -117,7 +117,7 @@ export abstract class SparseEntries<T extends Type> implements Disposable {
     if (pattern.equals(this.pattern)) this.stored.assign(stored, options);
     else
       this.replace(
-        Pattern.from(this.runtime, pattern),
+        new Pattern(this.runtime, pattern.rows, pattern.cols, pattern.rowPtr, pattern.colIndex),
         Vector.zeros(this.runtime, this.type, pattern.entries).assign(stored, options),
       );
     return this;

@@ -5,7 +5,7 @@ import type { Evaluation } from '../passes/evaluate.js';
 import { tilesBetween } from '../run/tiling.js';
 import type { RowIndex } from '../terms/sparse-rows.js';
 import { Grid } from './grid.js';
-import { checkSize, Storage } from './storage.js';
+import { checkReshape, checkSize, Storage } from './storage.js';
 
 /** Which entries a sparse matrix stores, in compressed rows. */
 export interface Structure {
@@ -159,14 +159,12 @@ export class Pattern {
   /** The same entries, which keep their order, in a matrix of another shape. */
   reshaped(rows: number, cols: number): Pattern {
     checkSize({ rows: 1, cols: Math.max(rows + 1, cols) });
-    const elements = this.rows * this.cols;
-    if (!Number.isSafeInteger(elements))
+    if (!Number.isSafeInteger(this.rows * this.cols))
       throw new OrreryError(
         'ERR_ORRERY_TOO_LARGE',
         `reshape takes fewer than 2^53 elements, not ${this.rows} x ${this.cols}.`,
       );
-    if (rows * cols !== elements)
-      throw new OrreryError('ERR_ORRERY_SHAPE', `reshape cannot make ${rows} x ${cols} of ${elements} elements.`);
+    checkReshape(this, { rows, cols });
     const rowPtr = new Uint32Array(rows + 1);
     const colIndex = this.rowIndex().map((row, k) => {
       const at = row * this.cols + this.colIndex[k];

@@ -23,6 +23,11 @@ export function checkSize(size: Size): void {
   throw new OrreryError('ERR_ORRERY_TOO_LARGE', message);
 }
 
+export function checkReshape(from: Size, to: Size): void {
+  if (area(from) === area(to)) return;
+  throw new OrreryError('ERR_ORRERY_SHAPE', `reshape cannot make ${to.rows} x ${to.cols} of ${area(from)} elements.`);
+}
+
 /** The handles that hold a container's values, one for each field. It ends when its last user lets go. */
 export class Storage {
   users = 1;
