@@ -3,6 +3,7 @@ import { type Thrown, unpackThrown } from '@orrery/core/thrown';
 import type { Command, Finished } from '../gateway/messages.js';
 import { unpack } from '../parcel.js';
 import type { Problem, Version } from '../protocol.js';
+import { versionsOf } from '../redis/chunks.js';
 import type { Exports } from './exports.js';
 import { jobOf } from './job.js';
 import type { RemoteLane } from './lane.js';
@@ -43,7 +44,7 @@ export class Attempts {
     }
     const id = `a${(task.ticket = this.#count++)}`;
     const job = jobOf(id, task, lane, this.storage, this.exports);
-    const versions = job.arrays.flatMap(({ parts }) => parts?.map(({ version }) => version) ?? []);
+    const versions = job.arrays.flatMap(({ parts }) => versionsOf(parts));
     lane.node.holds(versions);
     lane.sent.add(task);
     this.#open.set(id, { id, task, lane, inputs: this.storage.retain(versions.concat(job.cloned ?? [])) });

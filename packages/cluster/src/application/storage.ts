@@ -15,17 +15,12 @@ import {
 } from '@orrery/core';
 import type { Command, Report } from '../gateway/messages.js';
 import type { Part, Traffic, Version } from '../protocol.js';
-import { blob, placeOf } from '../redis/chunks.js';
-import type { Place } from '../redis/runs.js';
+import { blob, placeOf, placeOfRoot, versionsOf } from '../redis/chunks.js';
 
 /** A region is a box too, but one that cannot be sent. */
 export const plainBox = ({ z0, z1, y0, y1, x0, x1 }: Box): Box => makeBox(z0, z1, y0, y1, x0, x1);
 
-const versionsOf = (parts: readonly Part[]) => parts.map(({ version }) => version);
-
-function hostPlace({ host, allocation, whole }: Root): Place {
-  return { buffer: host.bytesOf(allocation), byteOffset: allocation.byteOffset, box: plainBox(whole) };
-}
+const hostPlace = (root: Root) => placeOfRoot(root, plainBox(root.whole));
 
 /**
  * Redis as a device. A replica is a list of parts of versions, and every command only edits such lists, at once. As

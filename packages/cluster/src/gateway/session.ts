@@ -1,6 +1,7 @@
 import type { Queue, QueueEvents } from 'bullmq';
 import { problemOf } from '../problem.js';
 import { type Job, type Outcome, PING, type Profile, type ToNode } from '../protocol.js';
+import { versionsOf } from '../redis/chunks.js';
 import { redisError } from '../redis/server.js';
 import { bestEffort, micros } from '../waiting.js';
 import type { Run } from './run.js';
@@ -74,11 +75,7 @@ export class Session {
 
   async send(job: Job): Promise<void> {
     const { attempt, arrays, source, cloned } = job;
-    const inputs = [
-      source ?? [],
-      cloned ?? [],
-      ...arrays.map(({ parts }) => parts?.map(({ version }) => version) ?? []),
-    ];
+    const inputs = [source ?? [], cloned ?? [], ...arrays.map(({ parts }) => versionsOf(parts))];
     this.#attempts.set(attempt, NaN);
     try {
       await Promise.all(this.run.versions.uploadsOf(inputs.flat()));

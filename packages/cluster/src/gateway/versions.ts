@@ -1,6 +1,6 @@
 import { problemOf } from '../problem.js';
 import type { Part, Traffic, Version } from '../protocol.js';
-import { Chunks } from '../redis/chunks.js';
+import { Chunks, versionsOf } from '../redis/chunks.js';
 import type { Connection } from '../redis/connection.js';
 import type { RunKeys } from '../redis/keys.js';
 import type { Place } from '../redis/runs.js';
@@ -51,7 +51,7 @@ export class Versions {
   }
 
   async download(parts: readonly Part[], into: Place, traffic: Traffic): Promise<void> {
-    await Promise.all(this.uploadsOf(parts.map(({ version }) => version)));
+    await Promise.all(this.uploadsOf(versionsOf(parts)));
     await allEnded(parts.map((part) => this.chunks.read(part, into, traffic)));
   }
 

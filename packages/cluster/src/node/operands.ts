@@ -1,7 +1,6 @@
 import { type Box, type Engine, forEachRun, offsetIn, type Root, sameBox, volume } from '@orrery/core';
 import type { JobArray, Outcome, Part, Version } from '../protocol.js';
-import { type Chunks, sizeOf } from '../redis/chunks.js';
-import type { Place } from '../redis/runs.js';
+import { type Chunks, placeOfRoot, sizeOf } from '../redis/chunks.js';
 import { allEnded } from '../waiting.js';
 import type { Cache, Entry } from './cache.js';
 
@@ -15,12 +14,6 @@ export interface Supplies {
 }
 
 const textOf = ({ z0, z1, y0, y1, x0, x1 }: Box) => [z0, z1, y0, y1, x0, x1].join();
-
-const placeOf = ({ host, allocation }: Root, box: Box): Place => ({
-  buffer: host.bytesOf(allocation),
-  byteOffset: allocation.byteOffset,
-  box,
-});
 
 function copy(part: Box, from: Root, fromBox: Box, to: Root, toBox: Box): void {
   const [source, target] = [from.array(), to.array()];
@@ -60,7 +53,7 @@ export class Operands {
   async store(version: Version, root: Root): Promise<void> {
     const { cache, chunks, owner } = this.supplies;
     const { id, box } = version;
-    await chunks.write(version, placeOf(root, box), this.outcome.stored);
+    await chunks.write(version, placeOfRoot(root, box), this.outcome.stored);
     this.#owned.delete(root);
     this.#used.push(cache.add(`${owner} ${id}`, root, [`${owner} ${id}`], Promise.resolve()));
   }
@@ -112,7 +105,7 @@ export class Operands {
       const held = cache.use(`${owner} ${version.id}`);
       if (held !== undefined) this.#used.push(held);
       else if (!scattered(part) || sizeOf(version) > cache.budget / 2)
-        return chunks.read(part, placeOf(root, array.box), this.outcome.fetched);
+        return chunks.read(part, placeOfRoot(root, array.box), this.outcome.fetched);
       const source = held
         ? await held.ready.then(() => held.root)
         : await this.#shared({ ...array, box: version.box }, [{ version, box: version.box }]);

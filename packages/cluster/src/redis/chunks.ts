@@ -1,3 +1,4 @@
+import type { Box, Root } from '@orrery/core';
 import { box, volume } from '@orrery/core/box';
 import { OrreryError } from '@orrery/core/errors';
 import type { Part, Traffic, Version } from '../protocol.js';
@@ -14,6 +15,8 @@ const WINDOW_BYTES = 8 * CHUNK_BYTES;
 
 export const sizeOf = ({ box, elementBytes }: Version): number => volume(box) * elementBytes;
 
+export const versionsOf = (parts: readonly Part[] | null): Version[] => parts?.map(({ version }) => version) ?? [];
+
 /** A version that holds plain bytes. */
 export const blob = (id: string, length: number): Version => ({ id, box: box(0, 1, 0, 1, 0, length), elementBytes: 1 });
 
@@ -21,6 +24,13 @@ export const placeOf = ({ buffer, byteOffset, length }: Uint8Array): Place => ({
   buffer,
   byteOffset,
   box: box(0, 1, 0, 1, 0, length),
+});
+
+/** A root's array, taken to hold `box`. */
+export const placeOfRoot = ({ host, allocation }: Root, box: Box): Place => ({
+  buffer: host.bytesOf(allocation),
+  byteOffset: allocation.byteOffset,
+  box,
 });
 
 /** Writes versions to Redis, and reads boxes of them. Each call adds what it moved to a `Traffic`. */
