@@ -1,7 +1,7 @@
 import { FORMAT_VERSION, type Run, type TraceHeader } from '../trace.js';
 import { ByteWriter, Literal } from './bytes.js';
 import { Trait } from './ring.js';
-import type { TaskRecord } from './task-record.js';
+import type { TaskRecord, Use } from './task-record.js';
 import { FIRST_LINK_TRACK, HOST_TRACK, metadata, workerTrack } from './tracks.js';
 
 /** More arrows into one task are unreadable. Its `after` still lists every predecessor. */
@@ -53,6 +53,8 @@ const json = literals({
 const MAX_NS = Number.MAX_SAFE_INTEGER;
 const toNs = (us: number) => (us > 0 ? Math.min(Math.round(us * 1000), MAX_NS) : 0);
 const trackOf = (worker: number) => (worker < 0 ? HOST_TRACK : workerTrack(worker));
+const writeUse = (file: ByteWriter, use: Use) => file.put(use.json);
+const writeId = (file: ByteWriter, task: TaskRecord) => file.whole(task.id);
 
 /** Writes Chrome trace events, one to a line, so that whatever a crash leaves can be read. */
 export class EventWriter {
@@ -148,22 +150,17 @@ export class EventWriter {
   }
 
   #lists({ uses, bytes, after }: TaskRecord): void {
-    const { file } = this;
     if (uses !== null) {
-      file.put(json.bytes).whole(bytes);
-      for (let i = 0; i < uses.length; i++)
-        file
-          .put(i === 0 ? json.data : json.comma)
-          .put(uses[i].json)
-          .flushIfFull();
-      file.put(json.endList);
+      this.file.put(json.bytes).whole(bytes);
+      this.#list(json.data, uses, writeUse);
     }
-    if (after === null) return;
-    for (let i = 0; i < after.length; i++)
-      file
-        .put(i === 0 ? json.after : json.comma)
-        .whole(after[i].id)
-        .flushIfFull();
+    if (after !== null) this.#list(json.after, after, writeId);
+  }
+
+  /** The list must not be empty. */
+  #list<T>(opening: Literal, items: readonly T[], write: (file: ByteWriter, item: T) => ByteWriter): void {
+    const { file } = this;
+    for (let i = 0; i < items.length; i++) write(file.put(i === 0 ? opening : json.comma), items[i]).flushIfFull();
     file.put(json.endList);
   }
 
