@@ -1,3 +1,4 @@
+import { savedName } from '@orrery/core';
 import { messageOf, OrreryError } from '@orrery/core/errors';
 import { homeFolder, readSavedModels, resetSavedModels, type SavedModel } from '@orrery/runtime/saved-models';
 import { groupBy, logPlot, PLOT_SIZE } from '@orrery/trace';
@@ -109,8 +110,7 @@ export default command({
     output: { type: 'string', short: 'o', aliases: ['out', 'svg'], value: 'FILE', help: 'Write the plot as SVG too' },
   },
   async run({ flags, operands: [verb = 'list', name], out }) {
-    // Models are saved under what a file's name can hold of the codelet's.
-    const codelet = name?.replace(/[^\w-]+/g, '_').slice(0, 40);
+    const codelet = name && savedName(name);
     const action = choiceOf('The action', verb, ['list', 'plot', 'reset']);
     if (action === 'plot' && codelet === undefined) throw usageError('name the codelet to plot.');
     if (action !== 'plot' && flags.output !== undefined) throw usageError('--output is for orrery models plot.');

@@ -27,5 +27,10 @@ export function fingerprint(codelet: DefinedCodelet): string {
   visit([name, operandTypes, scalars, cpu, webgpu, setup, model, parallel, constants], 0);
   const text = parts.join('\n');
   const hex = (hash: number) => (hash >>> 0).toString(16).padStart(8, '0');
-  return `${name.replace(/[^\w-]+/g, '_').slice(0, 40)}.${hex(hashText(text))}${hex(hashText(text, text.length))}`;
+  return `${savedName(name)}.${hex(hashText(text))}${hex(hashText(text, text.length))}`;
+}
+
+/** What a file's name can hold of a codelet's. Its models are saved under that. */
+export function savedName(name: string): string {
+  return name.replace(/[^\w-]+/g, '_').slice(0, 40);
 }

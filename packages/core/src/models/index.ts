@@ -1,4 +1,5 @@
 export { CodeletModel } from './codelet-model.js';
+export { savedName } from './fingerprint.js';
 export { Footprint } from './footprint.js';
 export { Link } from './link.js';
 export { Models, type ModelStore } from './models.js';
