@@ -8,16 +8,17 @@ function ensure(holds: boolean, rule: string): void {
 }
 
 function checkTasks({ graph, dispatcher, workers }: Engine): void {
+  const tasks = graph.tasks();
   const unfinished = new Map<TaskNode, number>();
   const unreleased = new Map<TaskNode, number>();
-  for (const task of graph.tasks()) {
+  for (const task of tasks) {
     for (const next of task.successors) {
       unfinished.set(next, (unfinished.get(next) ?? 0) + 1);
       if (!(task.flags & Flag.Released)) unreleased.set(next, (unreleased.get(next) ?? 0) + 1);
     }
   }
-  ensure(graph.tasks().length === graph.size, 'the graph counts its tasks');
-  graph.tasks().forEach((task) => {
+  ensure(tasks.length === graph.size, 'the graph counts its tasks');
+  tasks.forEach((task) => {
     ensure(task.state !== State.Finished, 'the graph lists exactly the unfinished tasks');
     ensure(task.unfinished === (unfinished.get(task) ?? 0), 'a task counts its unfinished predecessors');
     ensure(task.unreleased === (unreleased.get(task) ?? 0), 'a task counts its unreleased predecessors');
@@ -29,11 +30,8 @@ function checkTasks({ graph, dispatcher, workers }: Engine): void {
     if (task.state === State.Committed && task.worker!.lane.revoke)
       ensure(task.unreleased === 0, 'a lane waits only for lanes');
   });
-  ensure(
-    dispatcher.queued === graph.tasks().filter(({ state }) => state === State.Queued).length,
-    'queued tasks are counted',
-  );
-  const placed = graph.tasks().filter(({ state }) => state === State.Staged || state === State.Committed);
+  ensure(dispatcher.queued === tasks.filter(({ state }) => state === State.Queued).length, 'queued tasks are counted');
+  const placed = tasks.filter(({ state }) => state === State.Staged || state === State.Committed);
   for (const worker of workers)
     ensure(worker.load === placed.filter((task) => task.worker === worker).length, 'a worker counts its tasks');
 }

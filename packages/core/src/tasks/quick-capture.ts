@@ -46,7 +46,7 @@ function sourceOf({ operands, scalars, cloned }: DefinedCodelet): string {
 
 /**
  * Each codelet gets code of its own, with no loops, in which `data` and `args` are read by fixed names. Shared code
- * takes five times the instructions. It is null in a process that forbids making code from strings.
+ * takes over twice the instructions. It is null in a process that forbids making code from strings.
  */
 export function quickCaptureOf(codelet: DefinedCodelet): QuickCapture | null {
   if (!made.has(codelet)) {
